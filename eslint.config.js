@@ -35,8 +35,11 @@ const BACKUP_ORDER = [
   'rotation',
   'storing',
   'restoring',
+  'finding',
   'checking',
   'copying',
+  'status',
+  'starting',
   'running',
 ];
 

@@ -8,10 +8,11 @@ import { COMMANDS } from './commands/all.js';
 import { reportUnstartedBackup } from './commands/backup.js';
 import { pageAskedFor, requireKnownCommand } from './help/routing.js';
 import { printHelp } from './help/text.js';
+import { requireKnownOptions } from './known-options.js';
 import { complain, version } from './program.js';
 
 /** For these commands status 1 means that most of the work is done, so a usage error must end with 2. */
-const PLAN_COMMANDS = ['backup', 'restore', 'find', 'verify', 'copy', 'manifest', 'forget'];
+const PLAN_COMMANDS = ['init', 'backup', 'status', 'restore', 'find', 'verify', 'copy', 'manifest', 'forget'];
 
 /** Finds the plan command, which flags may precede. A mistyped command is recognised by --level or --plan. */
 function planCommandIn(words: string[]): string | undefined {
@@ -31,6 +32,7 @@ export async function runCommand(words: string[]): Promise<number> {
   }
   try {
     requireKnownCommand(words);
+    requireKnownOptions(words);
     return await parseAndRun(words);
   } catch (error) {
     const command = planCommandIn(words);

@@ -1,14 +1,14 @@
 // What the commands of a backup plan share: the plan, the terminal, and the question for a tape.
-import { existsSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { wantedTape, type TapeQuestion } from '../archive/drive/tape-search.js';
 import type { AllCopies } from '../backup/catalog/all-copies.js';
 import type { RunSelector } from '../backup/catalog/choose-run.js';
 import type { Run } from '../backup/records/run.js';
-import { isRunId } from '../backup/names/labels.js';
+import { isShortRunId } from '../backup/names/labels.js';
 import type { Plan } from '../backup/plan/plan.js';
 import type { PlanOptions } from '../backup/running/plan-context.js';
-import { TapeError } from '../shared/system/errors.js';
+import { attempt, TapeError } from '../shared/system/errors.js';
 import { configFolder, SYSTEM_CONFIG_FOLDER } from '../shared/system/folders.js';
 import { collectYoungGarbageOften } from '../shared/system/young-garbage.js';
 import { addressOptions, type AddressFlags } from './address-flags.js';
@@ -17,7 +17,7 @@ import { parseDate } from './dates.js';
 import { printLines } from './line-output.js';
 import { abortOn, complain } from './program.js';
 import { ProgressBar } from './progress-bar.js';
-import { printable } from '../shared/text/quoting.js';
+import { printable, shellQuoted } from '../shared/text/quoting.js';
 import { ask, askSecret } from './terminal.js';
 
 export const PLAN_FLAG = textOption('FILE', 'The backup plan (default: ~/.config/tapewire/backup.toml)');
@@ -37,7 +37,7 @@ export interface PlanTerminal {
 export function atFlag(describe: string): ValueOption<RunSelector> {
   return valueOption('TIME', describe, (text) => {
     const id = text.trim().toUpperCase();
-    return isRunId(id) ? id : parseDate(text, '--at', 'end');
+    return isShortRunId(id) ? id : parseDate(text, '--at', 'end');
   });
 }
 
@@ -46,15 +46,20 @@ export function planFile(given: string | undefined): string {
 }
 
 /** The timer's plan is no default, since another user would run it with another catalog. */
-function hintAtTimerPlan(): void {
-  const own = planFile(undefined);
+function requirePlan(given: string | undefined): void {
+  const file = planFile(given);
+  if (attempt(() => statSync(file, { throwIfNoEntry: false }) === undefined) !== true) return;
   const timers = join(SYSTEM_CONFIG_FOLDER, 'backup.toml');
-  if (existsSync(own) || !existsSync(timers)) return;
-  throw new TapeError('ENOENT', `there is no plan ${own}; for that of the nightly timer, pass --plan ${timers}`);
+  const init = `tapewire init ${given === undefined ? '' : `--plan ${shellQuoted(given)} `}--tape ADDRESS FOLDER...`;
+  const next =
+    given === undefined && existsSync(timers)
+      ? `for that of the nightly timer, pass --plan ${timers}`
+      : `${given === undefined ? 'name one with --plan' : 'check the path'}, or write a new one with "${init}"`;
+  throw new TapeError('ENOENT', `there is no plan ${file}; ${next}`);
 }
 
 export async function loadPlan(file: string | undefined): Promise<Plan> {
-  if (file === undefined) hintAtTimerPlan();
+  requirePlan(file);
   const { readPlan } = await import('../backup/plan/plan.js');
   await collectYoungGarbageOften();
   return readPlan(planFile(file));

@@ -10,9 +10,12 @@ import { COPY_FOLDER_PREFIX } from '../names/copy-names.js';
 import { COPY_NAME, isRunId, RUN_ID } from '../names/labels.js';
 import { unwritableCatalog, writingCatalog } from '../records/catalog-errors.js';
 import { DroppedRuns } from './dropped.js';
+import { JOBS_FOLDER } from './job-notes.js';
+import { ROOM_FILE } from './room-note.js';
 import { LockedRuns } from './locked.js';
 import { BAD_TAPES_FILE, BadTapes } from './bad-tapes.js';
 import type { Entry } from '../records/entries.js';
+import type { Needle } from '../records/line-file.js';
 import { preferBestInstances } from '../records/instances.js';
 import {
   basesOf,
@@ -34,7 +37,7 @@ const RUN_FILE = 'run.json';
 export const MANIFEST_FILE = 'manifest.json';
 
 const OWN_PATH = new RegExp(
-  `^((dropped|${BAD_TAPES_FILE}|job|lock|locked|name|rebuilding|running|${RUN_ID}|${COPY_FOLDER_PREFIX}${COPY_NAME})(/|$)|logs/${RUN_ID}\\.log$)`,
+  `^((dropped|${BAD_TAPES_FILE}|job|${JOBS_FOLDER}|lock|locked|name|rebuilding|${ROOM_FILE}|running|${RUN_ID}|${COPY_FOLDER_PREFIX}${COPY_NAME})(/|$)|logs/${RUN_ID}(\\.(verify|copy))?\\.log$)`,
 );
 
 /** Whether a path in the catalog's folder is part of the catalog. Users may keep other files there. */
@@ -133,7 +136,7 @@ export class Catalog {
   }
 
   /** Reads an archive's index. With `texts`, files whose names contain none of them may be skipped. */
-  entriesOf(part: Part, texts?: string[]): Generator<Entry, undefined> {
+  entriesOf(part: Part, texts?: Needle[]): Generator<Entry, undefined> {
     return formatOf(part.archive).entries(this.filesOf(part), texts);
   }
 

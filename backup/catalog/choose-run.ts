@@ -1,14 +1,15 @@
 import { TapeError } from '../../shared/system/errors.js';
-import { timeOfRun } from '../names/labels.js';
+import { isShortRunId, timeOfRun } from '../names/labels.js';
 import type { AllCopies } from './all-copies.js';
 import type { Catalog } from './catalog.js';
 import { allTapesOf, type Run } from '../records/run.js';
 
-/** A time, or the id of a run. */
+/** A time, or the id of a run, which may be short. */
 export type RunSelector = Date | string;
 
 /** Clocks of machines that share a catalog may differ by this much. */
 const CLOCK_SKEW_MS = 60_000;
+const MAX_NAMED = 5;
 
 export function isDatedAfter(run: Run, time: number): boolean {
   return timeOfRun(run.id) > time + CLOCK_SKEW_MS;
@@ -29,7 +30,16 @@ export function runsOnTape(catalog: AllCopies, name: string): Run[] {
   throw new TapeError('ERR_NOT_FOUND', `the catalog has no backup on a tape named ${name}; its tapes are ${known}`);
 }
 
-function isAllowedBy(at: RunSelector | undefined, id: string): boolean {
+/** Returns the one id that a short id stands for. Any other text, and one that fits no id, is returned as it is. */
+export function wholeRunId(given: string, ids: string[]): string {
+  const start = given.replace(/Z$/, '');
+  const fitting = isShortRunId(given) ? [...new Set(ids)].filter((id) => id.startsWith(start)) : [];
+  if (fitting.length < 2) return fitting[0] ?? given;
+  const named = fitting.slice(0, MAX_NAMED).join(', ') + (fitting.length > MAX_NAMED ? ' and more' : '');
+  throw new TapeError('ERR_NOT_FOUND', `${given} could be any of ${named}; give more of the id`);
+}
+
+export function isAllowedBy(at: RunSelector | undefined, id: string): boolean {
   if (typeof at === 'string') return id === at;
   // A time given to the second covers that whole second.
   const restOfSecond = at?.getMilliseconds() === 0 ? 999 : 0;
@@ -66,7 +76,11 @@ function warningAbout(run: Run, candidates: Run[], catalog: Catalog): string | u
 }
 
 /** Chooses the latest finished run up to `at`. */
-export function chooseRun(catalog: Catalog, at: RunSelector | undefined): ChosenRun {
+export function chooseRun(catalog: Catalog, given: RunSelector | undefined): ChosenRun {
+  const at =
+    typeof given === 'string'
+      ? wholeRunId(given, [...catalog.runs.map(({ id }) => id), ...catalog.locked.after(undefined)])
+      : given;
   const candidates = catalog.runs.filter(({ id }) => isAllowedBy(at, id));
   const run = candidates.findLast(({ unfinished }) => !unfinished) ?? candidates.at(-1);
   refuseIfMeantIsLocked(catalog, run, at);

@@ -15,8 +15,7 @@ import {
   type TapeArchive,
   type Volume,
 } from '../records/run.js';
-import { isPartlyLost, presentTapesOf } from '../records/instances.js';
-import { hasExportedSetSince } from '../rotation/copy-retention.js';
+import { damagedExportOf } from '../rotation/copy-retention.js';
 import { formatOf } from '../formats/format.js';
 import { ScannedIndexes } from '../tapes/scanned-indexes.js';
 import { isPerFileError, isTapeUnavailable } from '../tapes/volumes-reader.js';
@@ -143,11 +142,10 @@ export class Verification {
   /** A damaged twin is not read again, and an intact one here does not make up for the set that is off site. */
   private checkExported(run: Run): void {
     if (this.tape !== undefined) return;
-    const damaged = run.archives.flatMap(({ twins = [] }) => twins.filter((twin) => twin.exported && twin.damaged));
-    const tapes = new Set(damaged.filter((twin) => !isPartlyLost(twin)).flatMap(presentTapesOf));
-    if (tapes.size === 0 || hasExportedSetSince(run, this.catalog)) return;
+    const tapes = damagedExportOf(run, this.catalog);
+    if (tapes.length === 0) return;
     const next = `run "tapewire copy ${this.copy} --fresh-tape --export"`;
-    this.report('note', run, undefined, `the set that was exported on ${[...tapes].join(', ')} is damaged; ${next}`);
+    this.report('note', run, undefined, `the set that was exported on ${tapes.join(', ')} is damaged; ${next}`);
   }
 
   private async checkPart(part: Part): Promise<void> {

@@ -14,6 +14,7 @@ import { volumesOnSite } from '../records/instances.js';
 import { dataVolumesOf, type Run, type Volume } from '../records/run.js';
 import { keptInCopy } from '../rotation/copy-retention.js';
 import { noteExpiries } from '../rotation/retention.js';
+import { noteRoom } from '../rotation/room.js';
 import { followRenames } from '../tapes/audit.js';
 import { withDrives, type BackupContext, type PlanDrives } from '../tapes/own-drive.js';
 import { absenceAt, type Absence } from './absent-tapes.js';
@@ -156,6 +157,7 @@ class CopyJob {
     }
     await noteExpiries(planOfCopy(plan, copy.name), catalog);
     if (scope.export) await this.export(drive, catalog, absence.volumes);
+    await noteRoom(planOfCopy(plan, copy.name), catalog, drive);
   }
 
   private reliedOn(catalog: Catalog): Run[] {

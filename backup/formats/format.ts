@@ -1,5 +1,6 @@
 // What depends on an archive's format. No code outside this folder knows the older ones.
 import type { Entry } from '../records/entries.js';
+import type { Needle } from '../records/line-file.js';
 import type { CatalogArchive, VolumeRef, SourceInfo, TapeArchive } from '../records/run.js';
 import type { FileStart, MountedTape } from '../../archive/drive/mounted-tape.js';
 import { FORMAT_ONE } from './format-one.js';
@@ -20,7 +21,7 @@ export interface Format {
   /** Whether the archive has to be read whole before the places of its members are known. */
   needsScan(archive: CatalogArchive): boolean;
   /** Reads the index. With `texts`, files whose names contain none of them may be skipped. */
-  entries(files: ArchiveFiles, texts?: string[]): Generator<Entry, undefined>;
+  entries(files: ArchiveFiles, texts?: Needle[]): Generator<Entry, undefined>;
   /** Returns the path of the archive's index, or of its table of frames, if that is missing or has changed. */
   damagedIndex(files: ArchiveFiles): string | undefined;
   /** Returns what was recorded about the archive's folder when it was stored. */

@@ -1,11 +1,8 @@
 // Files of private keys, as age-keygen writes them. `age -p` may have guarded one with a passphrase.
 import { createReadStream } from 'node:fs';
-import { open, rm } from 'node:fs/promises';
-import { dirname } from 'node:path';
 import { buffer } from 'node:stream/consumers';
-import { syncPath } from '../../shared/system/durable-file.js';
+import { writeNewFile } from '../../shared/system/durable-file.js';
 import { attempt, codeOf, hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
-import { PRIVATE_FILE } from '../../shared/system/private-file.js';
 import { MIB } from '../../shared/text/sizes.js';
 
 /** Resolves to undefined if there is nobody to ask. */
@@ -92,20 +89,6 @@ async function guard(text: string, passphrase: string): Promise<string> {
   const encrypter = new Encrypter();
   encrypter.setPassphrase(passphrase);
   return armor.encode(await encrypter.encrypt(text));
-}
-
-async function writeNewFile(path: string, text: string): Promise<void> {
-  const handle = await open(path, 'wx', PRIVATE_FILE);
-  try {
-    await handle.writeFile(text);
-    await handle.sync();
-  } catch (error) {
-    await rm(path, { force: true });
-    throw error;
-  } finally {
-    await handle.close();
-  }
-  await syncPath(dirname(path));
 }
 
 /** Returns the new key's recipient, once the file is on the disk. Never replaces a file. */

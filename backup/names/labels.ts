@@ -44,6 +44,11 @@ export function isRunId(text: string): boolean {
   return WHOLE_RUN_ID.test(text) && !Number.isNaN(timeOfRun(text));
 }
 
+/** Whether the text is an id, or the start of one that reaches into its time of day. */
+export function isShortRunId(text: string): boolean {
+  return /^\d{8}T\d{1,6}(\.\d{0,3})?Z?$/.test(text);
+}
+
 /** Formats a label without its volume number, which the tar writer adds. */
 export function labelText({ plan, run, level, part, parts, base }: ArchiveLabel): string {
   const which = part === INDEX_PART ? 'index' : `${part}/${parts}`;

@@ -60,8 +60,9 @@ export interface Plan {
   compress?: boolean;
   verify: boolean;
   catalog: string;
-  /** In milliseconds, as are `waitForDrive` and `waitForHost`. */
+  /** In milliseconds, as are `maxAge`, `waitForDrive` and `waitForHost`. */
   fullEvery: number;
+  maxAge: number;
   waitForDrive: number;
   waitForHost: number;
   tokenFile?: string | undefined;
@@ -173,6 +174,8 @@ function schemaFor(file: string): z.ZodType<Plan> {
     tapes: TAPES.optional(),
     keep: KEEP.optional(),
     'full-every': DURATION.default(7 * DAY),
+    // A day, with room for a timer that is late, and for the end of summer time.
+    'max-age': DURATION.default(DAY + 2 * HOUR),
     'blocking-factor': parsedWith((text, what) => parseCount(text, what, 32767, 1)).default(128),
     format: z.enum(['pax', 'gnu']).default('pax'),
     checksum: z.enum(['xxh64', 'sha256']).default('xxh64'),
@@ -217,6 +220,7 @@ function schemaFor(file: string): z.ZodType<Plan> {
     verify: keys.verify,
     catalog: keys.catalog ?? join(stateFolder(), withoutOrigin(keys.name)),
     fullEvery: keys['full-every'],
+    maxAge: keys['max-age'],
     waitForDrive: keys['wait-for-drive'],
     waitForHost: keys['wait-for-host'],
     tokenFile: keys['token-file'],

@@ -2,6 +2,7 @@
 // Two indexes can therefore be compared in one pass, without loading either into memory.
 import type { MemberPlace } from '../../archive/tar/member-sums.js';
 import { encodeName } from '../../shared/text/names.js';
+import type { Needle } from './line-file.js';
 import type { FolderMetadata } from './run.js';
 
 /** What an archive says about a name, with the letter that its index stores for that. */
@@ -63,11 +64,17 @@ export function isPlaced(entry: Entry): entry is PlacedEntry {
 /** With more needles, searching for each takes as long as parsing every line. */
 const MAX_NEEDLES = 16;
 
-/** Returns the needles for `readLines` that find every folder, and every name that contains one of the texts. */
-export function needlesFor(texts: string[]): string[] | undefined {
-  const inJson = new Set(texts.map((text) => JSON.stringify(text).slice(1, -1)));
+/** Finds the entries that may be folders. */
+const FOLDER_NEEDLE = new RegExp(`"standing":"[${KIND.folder}${KIND.missed}${KIND.excluded}]"`, 'g');
+
+/**
+ * Returns the needles for `readLines` that find every folder, and every name that contains one of the texts. An
+ * expression is matched against the name as JSON has it.
+ */
+export function needlesFor(texts: Needle[]): Needle[] | undefined {
+  const inJson = new Set(texts.map((text) => (typeof text === 'string' ? JSON.stringify(text).slice(1, -1) : text)));
   const isWorthIt = inJson.size > 0 && inJson.size <= MAX_NEEDLES && !inJson.has('');
-  return isWorthIt ? [...inJson, '"standing":"D"'] : undefined;
+  return isWorthIt ? [...inJson, FOLDER_NEEDLE] : undefined;
 }
 
 export const ROOT = '.';
@@ -117,6 +124,8 @@ export function compareNames(a: string, b: string): number {
 
 /** Finds names in a sorted list. The names must be looked up in ascending order. */
 export class SortedLookup<Item extends { name: string }> {
+  /** The last item before the name that was last looked up. */
+  previous: Item | undefined;
   private current: Item | undefined;
   private hasBegun = false;
 
@@ -130,6 +139,7 @@ export class SortedLookup<Item extends { name: string }> {
 
   private advance(): void {
     this.hasBegun = true;
+    this.previous = this.current;
     this.current = this.items.next().value;
   }
 }

@@ -75,17 +75,26 @@ function readChunk(path: string, offset: number, fileBytes: number): Buffer {
   }
 }
 
-function linesContaining(text: string, needles: string[]): string[] {
+/** A text to look for. An expression must be global. */
+export type Needle = string | RegExp;
+
+function indexOf(text: string, needle: Needle, from: number): number {
+  if (typeof needle === 'string') return text.indexOf(needle, from);
+  needle.lastIndex = from;
+  return needle.exec(text)?.index ?? -1;
+}
+
+function linesContaining(text: string, needles: Needle[]): string[] {
   const starts = new Set<number>();
   for (const needle of needles) {
-    for (let at = text.indexOf(needle); at >= 0; at = text.indexOf(needle, text.indexOf('\n', at) + 1)) {
+    for (let at = indexOf(text, needle, 0); at >= 0; at = indexOf(text, needle, text.indexOf('\n', at) + 1)) {
       starts.add(text.lastIndexOf('\n', at) + 1);
     }
   }
   return [...starts].sort((a, b) => a - b).map((start) => text.slice(start, text.indexOf('\n', start)));
 }
 
-function decodeChunk<Line>(chunk: Buffer, needles: string[] | undefined): Line[] {
+function decodeChunk<Line>(chunk: Buffer, needles: Needle[] | undefined): Line[] {
   const text = gunzipSync(chunk, { maxOutputLength: MAX_CHUNK_BYTES, chunkSize: 2 * CHUNK_CHARACTERS }).toString();
   if (text !== '' && !text.endsWith('\n')) throw new Error('a line has no end');
   const lines = needles ? linesContaining(text, needles).join(',') : text.slice(0, -1).replaceAll('\n', ',');
@@ -93,7 +102,7 @@ function decodeChunk<Line>(chunk: Buffer, needles: string[] | undefined): Line[]
 }
 
 /** With `needles`, which must not be empty strings, only the lines that contain one are parsed. That is much faster. */
-export function* readLines<Line>(path: string, { bytes }: FileSum, needles?: string[]): Generator<Line, undefined> {
+export function* readLines<Line>(path: string, { bytes }: FileSum, needles?: Needle[]): Generator<Line, undefined> {
   for (let offset = 0; offset < bytes;) {
     let lines: Line[];
     try {

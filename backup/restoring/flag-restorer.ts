@@ -94,6 +94,7 @@ export class FlagRestorer {
       const flags = copy?.entry.flags ?? 0;
       const isFolder = standing === KIND.folder;
       if (!(flags & (isFolder ? STORED_FLAGS : PROTECTING_FLAGS)) || copy?.entry.padded) continue;
+      if (this.pathMap.isStripped(name)) continue;
       const fd = this.open(name, isFolder);
       if (fd !== undefined) yield { fd, name, flags, isFolder, isChosen };
     }

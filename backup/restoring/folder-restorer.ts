@@ -67,6 +67,7 @@ export class FolderRestorer {
     let isFirst = true;
     for (const item of selection.items()) {
       const { name, standing } = item.entry;
+      if (this.tools.pathMap.isStripped(name)) continue;
       if (isFirst || (hasSingleFiles && item.copy)) {
         reporter.tryGet(name, 'not restored', () => this.makeAncestorsOf(name));
       }
@@ -87,7 +88,7 @@ export class FolderRestorer {
       }
     };
     for (const item of selection.items()) {
-      if (item.entry.standing !== KIND.folder) continue;
+      if (item.entry.standing !== KIND.folder || this.tools.pathMap.isStripped(item.entry.name)) continue;
       closeUpTo(item.entry.name);
       open.push(item);
     }
@@ -118,7 +119,7 @@ export class FolderRestorer {
   private restoreAncestor(mapped: string): void {
     const { pathMap } = this.tools;
     const path = pathMap.pathOfMapped(mapped);
-    const metadata = pathMap.ancestors.metadataFor(mapped);
+    const metadata = pathMap.metadataOfAncestor(mapped);
     const old = this.tree.lstat(path);
     if (!old) {
       this.tree.makeFolder(path, OWNER_RIGHTS);

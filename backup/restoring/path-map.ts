@@ -10,10 +10,8 @@ import { entryName, liesWithin, namesAbove, nameWithin, ROOT } from '../records/
 import type { Ancestor, FolderMetadata, Run } from '../records/run.js';
 import { pathOnHost } from '../names/host-names.js';
 import { pathIn, storedName, type HostRoot } from './host-root.js';
+import type { RestorePlan } from './restore-plan.js';
 import type { Selection } from './selection.js';
-
-/** What kind of object the chosen archives have at each name that leads to another archive's folder. */
-export type AncestorKinds = ReadonlyMap<string, 'folder' | 'other'>;
 
 const OTHERS_MAY_PASS = 0o001;
 
@@ -66,14 +64,16 @@ export class PathMap {
 
   constructor(
     selections: Selection[],
-    private readonly ancestorKinds: AncestorKinds,
+    private readonly chosen: Pick<RestorePlan, 'ancestorKinds' | 'stripped'>,
     private readonly hostRoot: HostRoot,
     private readonly tree: PinnedTree,
   ) {
     this.ancestors = new StoredAncestors(selections.map(({ levels }) => levels.parts[0].run));
     const roots = selections.flatMap((selection) => selection.roots.map((name) => ({ name, selection })));
-    for (const name of new Set(roots.flatMap((root) => this.above(root.name)))) this.decideOn(name);
-    for (const { name, selection } of roots) {
+    // A link's target may lie outside of the stripped folder, so no link is followed then.
+    const possibleLinks = chosen.stripped === undefined ? roots.flatMap((root) => this.above(root.name)) : [];
+    for (const name of new Set(possibleLinks)) this.decideOn(name);
+    for (const { name, selection } of roots.filter((root) => !this.isStripped(root.name))) {
       const mapped = this.mapped(name);
       this.roots.set(mapped, selection);
       for (const folder of this.above(mapped)) this.folders.add(folder);
@@ -86,8 +86,26 @@ export class PathMap {
     return namesAbove(name).slice(this.hostRoot.host === undefined ? 0 : 1);
   }
 
+  /** Whether nothing of a folder's name is left, so that only what is in it is restored. */
+  isStripped(name: string): boolean {
+    const { stripped } = this.chosen;
+    return stripped !== undefined && !liesWithin(name, stripped);
+  }
+
+  /** Returns what the backup has recorded of a folder above the plan's. */
+  metadataOfAncestor(mapped: string): FolderMetadata | undefined {
+    const { stripped } = this.chosen;
+    return this.ancestors.metadataFor(
+      stripped === undefined ? mapped : stripped + pathOnHost(mapped, this.hostRoot.host),
+    );
+  }
+
   /** Returns the name under which a stored name is restored. */
   mapped(name: string): string {
+    const { stripped } = this.chosen;
+    if (stripped !== undefined) {
+      return entryName(storedName(this.isStripped(name) ? '' : name.slice(stripped.length + 1), this.hostRoot));
+    }
     let deepest = '';
     for (const link of this.followed.keys()) {
       if (link.length > deepest.length && name.startsWith(`${link}/`)) deepest = link;
@@ -130,7 +148,9 @@ export class PathMap {
   private decideOn(name: string): void {
     const mapped = this.mapped(name);
     const real =
-      this.ancestorKinds.get(mapped) === 'folder' ? undefined : this.folderBehind(mapped, this.ancestors.at(name));
+      this.chosen.ancestorKinds.get(mapped) === 'folder'
+        ? undefined
+        : this.folderBehind(mapped, this.ancestors.at(name));
     if (real === undefined) return;
     this.followed.set(name, real);
     this.links.add(mapped);
@@ -138,7 +158,7 @@ export class PathMap {
 
   private folderBehind(mapped: string, ancestor: Ancestor | undefined): string | undefined {
     if (ancestor && ancestor.leadsTo === undefined) return undefined;
-    if (ancestor && this.ancestorKinds.get(mapped) === 'other') return ancestor.leadsTo;
+    if (ancestor && this.chosen.ancestorKinds.get(mapped) === 'other') return ancestor.leadsTo;
     const link = this.linkAt(mapped);
     if (ancestor) return [link?.spelled, link?.real].includes(ancestor.leadsTo) ? ancestor.leadsTo : undefined;
     // An older backup has no record of links. A link is taken for the original, unless its owner could gain by that.

@@ -1,17 +1,14 @@
 // Plans a restore from the catalog alone. Each file is read once, from the latest level that stored it.
-import { TapeError } from '../../shared/system/errors.js';
-import { unquotedName } from '../../shared/text/quoting.js';
-import { asPlainPattern } from '../../shared/text/wildcards.js';
 import type { AllCopies } from '../catalog/all-copies.js';
-import type { Catalog } from '../catalog/catalog.js';
 import { levelsFrom, type EntrySource } from '../catalog/chain-walk.js';
 import { chooseRun, type RunSelector } from '../catalog/choose-run.js';
 import { isPlaced, KIND, namesAbove, type Entry } from '../records/entries.js';
 import type { Part, Run, Volume } from '../records/run.js';
 import { volumesContaining } from '../tapes/archive-reader.js';
 import { chooseHost, partsToRestore, patternOfHost, type HostChoice } from './host-choice.js';
-import { Choice, Selection, type Item } from './selection.js';
+import { Choice, keyOf, Selection, type Item } from './selection.js';
 import { StoredAncestors } from './path-map.js';
+import { preferExactNames, respell } from './typed-names.js';
 
 /** What is taken from one archive. */
 export interface RestoreStep {
@@ -38,6 +35,8 @@ export interface RestorePlan {
   patterns: string[];
   /** Set if one host alone is restored. */
   only: HostChoice | undefined;
+  /** The stored name of the folder that the target stands for, if leading components are stripped. */
+  stripped?: string | undefined;
   selections: Selection[];
   /** In the order in which the archives were written. */
   steps: RestoreStep[];
@@ -127,9 +126,11 @@ function inOrderOfWriting({ part: a }: RestoreStep, { part: b }: RestoreStep): n
   return a.run.order - b.run.order || a.number - b.number;
 }
 
+type RestoreRequest = Pick<RestorePlan, 'catalog' | 'run' | 'warning' | 'patterns' | 'only' | 'stripped'>;
+
 /** `entriesOf` can replace the catalog's indexes by scanned ones. */
 export function planRun(
-  { catalog, run, warning, patterns, only }: Pick<RestorePlan, 'catalog' | 'run' | 'warning' | 'patterns' | 'only'>,
+  { catalog, run, warning, patterns, only, stripped }: RestoreRequest,
   entriesOf: EntrySource = (part, texts) => catalog.entriesOf(part, texts),
 ): RestorePlan {
   const choice = new Choice(patterns);
@@ -141,6 +142,7 @@ export function planRun(
     warning,
     patterns,
     only,
+    stripped,
     selections,
     steps: [],
     hasGaps: false,
@@ -155,37 +157,6 @@ export function planRun(
   return plan;
 }
 
-/** Returns the literal names that a pattern may mean: unquoted as from a listing, and as typed. */
-function namesMeantBy(pattern: string): string[] {
-  // A star is always a wildcard, even if a file has a star in its name.
-  if (pattern.includes('*') || !/[?[\\]/.test(pattern)) return [];
-  const typed = pattern.replace(/^(\.?\/)+|\/+$/g, '');
-  return [unquotedName(typed), typed];
-}
-
-function namesIn(wanted: Set<string>, parts: Part[], catalog: Catalog): Set<string> {
-  const found = new Set<string>();
-  if (wanted.size === 0) return found;
-  for (const part of parts) {
-    for (const { name } of catalog.entriesOf(part, [...wanted])) {
-      if (wanted.has(name)) found.add(name);
-    }
-  }
-  return found;
-}
-
-/**
- * Replaces each pattern that is also a name in the run by a pattern for that name alone. A path that is copied from a
- * listing must restore only that file, though it may look like a pattern.
- */
-function preferExactNames(patterns: string[], parts: Part[], catalog: Catalog): string[] {
-  const stored = namesIn(new Set(patterns.flatMap(namesMeantBy)), parts, catalog);
-  return patterns.map((pattern) => {
-    const name = namesMeantBy(pattern).find((candidate) => stored.has(candidate));
-    return name === undefined ? pattern : asPlainPattern(name);
-  });
-}
-
 export function planRestore(
   catalog: AllCopies,
   at: RunSelector | undefined,
@@ -195,14 +166,12 @@ export function planRestore(
   const { run, warning } = chooseRun(catalog, at);
   const only = host === undefined ? undefined : chooseHost(host, run, catalog);
   const stored = patterns.map((pattern) => patternOfHost(pattern, only));
-  const exact = preferExactNames(stored, partsToRestore(run, catalog, only), catalog);
-  return planRun({ catalog, run, warning, patterns: exact, only });
-}
-
-export function requireMatches({ run, unmatched }: RestorePlan): void {
-  if (unmatched.length === 0) return;
-  const next = 'give the whole path, which "tapewire find" shows for every backup';
-  throw new TapeError('ERR_NOT_FOUND', `nothing in the backup ${run.id} matches ${unmatched.join(', ')}; ${next}`);
+  const parts = partsToRestore(run, catalog, only);
+  const exact = preferExactNames(stored, parts, catalog);
+  const plan = planRun({ catalog, run, warning, patterns: exact, only });
+  const respelled = respell(plan.unmatched, parts, catalog);
+  if (respelled.size === 0) return plan;
+  return planRun({ ...plan, patterns: exact.flatMap((pattern) => respelled.get(keyOf(pattern)) ?? pattern) });
 }
 
 /** Yields the names that the restore will write. */

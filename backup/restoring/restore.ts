@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { Reporter, type Problem } from '../../archive/reporter.js';
+import { PRIVATE_FOLDER } from '../../shared/system/private-file.js';
 import { fsPath } from '../../shared/text/names.js';
 import { KIND, type Entry } from '../records/entries.js';
 import { storedShareOf } from '../records/run.js';
@@ -151,7 +152,8 @@ export async function runRestore(plan: Plan, chosen: RestorePlan, options: Resto
     options,
     (instances) =>
       reporter.run(async () => {
-        makeFolder(options.to);
+        // The modes of stripped folders may be all that has kept others from the files.
+        makeFolder(options.to, chosen.stripped === undefined ? undefined : PRIVATE_FOLDER);
         options.onTotal?.(
           chosen.steps.reduce((sum, { bytes, part }) => sum + Math.ceil(bytes * storedShareOf(part.archive)), 0),
         );

@@ -1,5 +1,5 @@
 // The names that a restore is asked for, each with the level that stored it. They are streamed from the catalog.
-import { NameSet } from '../../archive/patterns.js';
+import { NameSet, withoutTrailingSlashes } from '../../archive/patterns.js';
 import { ChainWalk, type EntrySource, type Levels, type Resolution } from '../catalog/chain-walk.js';
 import { entryName, KIND, liesWithin, type Entry } from '../records/entries.js';
 
@@ -13,13 +13,18 @@ export interface Item extends Resolution {
 /** A selection of up to this many names is kept in memory, so that a small restore reads the index once. */
 const MAX_KEPT_ITEMS = 20_000;
 
+/** Returns the pattern as `Choice.unmatched` has it. */
+export function keyOf(pattern: string): string {
+  return withoutTrailingSlashes(pattern.replace(/^(\.?\/)+/, '').replace(/^\.?$/, '*'));
+}
+
 /** The names that the user has asked for: all of them, if there is no pattern. */
 export class Choice {
   readonly unmatched: Set<string>;
   private readonly sets: NameSet[];
 
   constructor(readonly patterns: string[]) {
-    const relative = patterns.map((pattern) => pattern.replace(/^(\.?\/)+/, '').replace(/^\.?$/, '*'));
+    const relative = patterns.map(keyOf);
     // Each pattern is also tried as a literal name, since names may contain brackets or backslashes.
     const asNames = new NameSet(relative, { wildcards: false });
     this.sets = [asNames, new NameSet(relative, { wildcards: true })];

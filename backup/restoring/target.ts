@@ -48,12 +48,12 @@ export interface TargetOptions {
 const HOST_FOLDER_MODE = 0o700;
 
 /** Each other host gets a folder of its own, unless it is restored alone. */
-export function hostRootsOf({ selections, only }: RestorePlan, to: string): Map<HostRoot, Selection[]> {
+export function hostRootsOf({ selections, only, stripped }: RestorePlan, to: string): Map<HostRoot, Selection[]> {
   const chosen = selections.filter((selection) => !selection.isEmpty);
   const hostOfSelection = ({ levels }: Selection): string | undefined => hostOf(levels.parts[0].archive.folder);
   return new Map(
     [...new Set(chosen.map(hostOfSelection))].map((host) => {
-      const isHostFolder = host !== undefined && !only;
+      const isHostFolder = host !== undefined && !only && stripped === undefined;
       const hostRoot = { host, isHostFolder, to: isHostFolder ? childOf(to, `${host}:`) : to };
       return [hostRoot, chosen.filter((selection) => hostOfSelection(selection) === host)];
     }),
@@ -92,7 +92,7 @@ export function siteAt(
   reporter: Reporter,
 ): Site {
   const destination = new Destination(destinationOf(hostRoot), reporter, refuseLink);
-  const pathMap = new PathMap(selections, chosen.ancestorKinds, hostRoot, destination.tree);
+  const pathMap = new PathMap(selections, chosen, hostRoot, destination.tree);
   const inUse = new InUse(plan, pathMap, reporter);
   return { ...hostRoot, selections: outermostFirst(selections, pathMap), destination, pathMap, inUse };
 }

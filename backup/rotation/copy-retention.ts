@@ -5,7 +5,7 @@ import { describeDamage } from '../catalog/damage.js';
 import { MAIN_COPY } from '../names/copy-names.js';
 import { findCopy, planOfCopy } from '../plan/copy-plan.js';
 import type { Plan } from '../plan/plan.js';
-import { instancesOf, isSound } from '../records/instances.js';
+import { instancesOf, isPartlyLost, isSound, presentTapesOf } from '../records/instances.js';
 import type { Run, TapeArchive } from '../records/run.js';
 import { keptRuns, type Kept } from './retention.js';
 
@@ -45,8 +45,15 @@ function lastExported({ runs }: Catalog): Run[] {
 }
 
 /** Whether this run, or a later one, is off site without known damage. */
-export function hasExportedSetSince(run: Run, catalog: Catalog): boolean {
+function hasExportedSetSince(run: Run, catalog: Catalog): boolean {
   return lastExported(catalog).some((last) => catalog.chainOf(last).every(isAwayWhole) && last.order >= run.order);
+}
+
+/** Returns the tapes of a damaged set that is off site, unless a whole one has followed it. */
+export function damagedExportOf(run: Run, catalog: Catalog): string[] {
+  const damaged = run.archives.flatMap(({ twins = [] }) => twins.filter((twin) => twin.exported && twin.damaged));
+  const tapes = [...new Set(damaged.filter((twin) => !isPartlyLost(twin)).flatMap(presentTapesOf))];
+  return tapes.length === 0 || hasExportedSetSince(run, catalog) ? [] : tapes;
 }
 
 /** Like `keptRuns`, for the runs in the catalog of one copy. */

@@ -2,7 +2,7 @@
 import { TapeError, usageError } from '../../shared/system/errors.js';
 import { AllCopies, changeCatalogs } from '../catalog/all-copies.js';
 import { Catalog } from '../catalog/catalog.js';
-import { requireRuns, runsOnTape } from '../catalog/choose-run.js';
+import { requireRuns, runsOnTape, wholeRunId } from '../catalog/choose-run.js';
 import { describeChainDamage, describeDamage } from '../catalog/damage.js';
 import { MAIN_COPY, timeOfCopyId } from '../names/copy-names.js';
 import { findCopy } from '../plan/copy-plan.js';
@@ -53,9 +53,10 @@ interface Change {
 }
 
 function namedIds(catalogs: Catalog[], ids: readonly string[]): string[] {
+  const known = catalogs.flatMap(({ runs }) => runs.map(({ id }) => id));
   return ids.map((given) => {
-    const id = given.trim().toUpperCase();
-    if (catalogs.some((catalog) => catalog.find(id))) return id;
+    const id = wholeRunId(given.trim().toUpperCase(), known);
+    if (known.includes(id)) return id;
     const next = 'see "tapewire restore --backups". Nothing was forgotten';
     throw new TapeError('ERR_NOT_FOUND', `there is no backup ${given}; ${next}`);
   });

@@ -53,7 +53,7 @@ function* chosenBy(keep: Keep, runs: Run[]): Generator<[Run, reason: string]> {
 }
 
 /** Another plan may share the catalog, and its runs must not be expired. A moved plan is still the same plan. */
-export function isOfOtherPlan({ planFile }: Run, { file }: Plan): boolean {
+export function isOfOtherPlan({ planFile }: Pick<Run, 'planFile'>, { file }: Plan): boolean {
   return planFile !== undefined && file !== undefined && existsSync(planFile) && !isSameFile(planFile, file);
 }
 

@@ -1,16 +1,17 @@
 // Predicts what a run would do, without loading a tape, running a hook or changing anything.
 import { Drive } from '../../archive/drive/drive.js';
 import { missingDriveAt } from '../../client/missing-drive.js';
-import { namesInStack, reasonNotToRecycle, type ListedTape } from '../../shared/device/changer.js';
+import type { ListedTape } from '../../shared/device/changer.js';
 import { Catalog } from '../catalog/catalog.js';
 import type { Plan } from '../plan/plan.js';
-import { isInPool, rotates, Shelf, type Candidate } from '../rotation/shelf.js';
+import { candidatesFor, hasUnknownData, isWithheld, roomOn } from '../rotation/room.js';
+import { rotates, Shelf, type Candidate } from '../rotation/shelf.js';
 import type { BackupOptions } from '../storing/backup.js';
 import { checkEncryption } from '../storing/encryption-checks.js';
 import { estimateRun, totalOf, type EstimateOptions, type PartEstimate } from '../storing/estimate.js';
 import { atLevelOrFull, checkedSources, checkPlanFits, chooseLevel, specifyRun } from '../storing/run-spec.js';
 import { requireChainInChanger } from '../tapes/audit.js';
-import { mayBeBlank } from '../tapes/tape-supply.js';
+import { requireDrive } from '../tapes/drive-check.js';
 import { requireTapesUnlessFirst } from '../tapes/own-drive.js';
 
 export interface PredictedTape extends Candidate {
@@ -34,24 +35,8 @@ export interface DryRun {
   shortage: string[] | undefined;
 }
 
-/** A plan without a pool uses the tape in the drive, then the drive's stack, and then any blank tape. */
-function candidatesWithoutPool(listed: ListedTape[], plan: Plan): Candidate[] {
-  const loaded = namesInStack(listed).map((name): Candidate => ({ name, use: 'append' }));
-  const others = listed.filter((tape) => mayBeBlank(tape) && isInPool(tape.name, plan));
-  return [
-    ...loaded,
-    ...others.map(({ name, imageBytes }): Candidate => ({ name, use: imageBytes === 0 ? 'blank' : 'unknown' })),
-  ];
-}
-
-function roomOn({ capacity, imageBytes = 0 }: ListedTape, { use }: Candidate): number | undefined {
-  if (typeof capacity !== 'number') return undefined;
-  return use === 'append' ? Math.max(0, capacity - imageBytes) : capacity;
-}
-
-/** Whether a virtual tape has data that the catalog does not know. It is most likely another plan's. */
-function hasUnknownData({ name, use }: Candidate, listed: ListedTape[]): boolean {
-  return use === 'unknown' && listed.some((tape) => tape.name === name && tape.imageBytes !== undefined);
+function tapeOf({ name }: Candidate, listed: ListedTape[]): ListedTape | undefined {
+  return listed.find((tape) => tape.name === name);
 }
 
 function tapesFor(
@@ -62,8 +47,8 @@ function tapesFor(
   const tapes: PredictedTape[] = [];
   let left = bytes;
   for (const candidate of candidates) {
-    const tape = listed.find(({ name }) => name === candidate.name);
-    if (!tape || hasUnknownData(candidate, listed)) continue;
+    const tape = tapeOf(candidate, listed);
+    if (!tape || hasUnknownData(candidate, tape)) continue;
     const room = roomOn(tape, candidate);
     const followsUnknownRoom = tapes.some((earlier) => earlier.room === undefined);
     tapes.push({ ...candidate, room });
@@ -71,12 +56,6 @@ function tapesFor(
     if (left <= 0 || followsUnknownRoom) break;
   }
   return { tapes, fits: left <= 0 || tapes.some(({ room }) => room === undefined) };
-}
-
-/** Whether the server would refuse to let the run empty the tape. */
-function isWithheld({ name, use }: Candidate, listed: ListedTape[]): boolean {
-  const tape = listed.find((each) => each.name === name);
-  return use !== 'append' && tape?.imageBytes !== 0 && reasonNotToRecycle(tape) !== undefined;
 }
 
 /** A run speaks of the withheld tapes when it takes a new one. */
@@ -87,7 +66,7 @@ function reportWithheld(shelf: Shelf, tapes: Candidate[], listed: ListedTape[], 
 
 function tapesByName(shelf: Shelf, listed: ListedTape[], options: BackupOptions): PredictedTape[] {
   reportWithheld(shelf, shelf.byName, listed, options);
-  const byName = shelf.byName.filter((candidate) => !isWithheld(candidate, listed));
+  const byName = shelf.byName.filter((candidate) => !isWithheld(candidate, tapeOf(candidate, listed)));
   const count = byName[0]?.use === 'append' ? 2 : 1;
   return byName.slice(0, count).map((candidate) => ({ ...candidate, room: undefined }));
 }
@@ -111,6 +90,7 @@ export async function dryRunBackup(
   await checkEncryption(plan, catalog, options);
   const sources = await checkedSources(plan, catalog, options);
   const wanted = options.level ?? chooseLevel(plan, catalog);
+  await requireDrive(plan.tape, options);
   await requireTapesUnlessFirst(plan, catalog, options);
   const inChanger = await tapesOfChanger(plan, options);
   const listed = plan.onTapeChange === undefined ? inChanger : undefined;
@@ -131,13 +111,16 @@ export async function dryRunBackup(
       shortage: undefined,
     };
   }
-  const candidates = rotates(plan) ? shelf.candidates(listed) : candidatesWithoutPool(listed, plan);
+  const candidates = candidatesFor(plan, shelf, listed);
   const { tapes, fits } = tapesFor(totals.bytes, candidates, listed);
   const tooSmall = new Map(tapes.map(({ name }) => [name, 'the run would fill it']));
   const reasons = rotates(plan) ? shelf.explain(listed, tooSmall) : ['no other tape is loaded or blank'];
   if (fits && rotates(plan)) reportWithheld(shelf, tapes, listed, options);
   const unknown = candidates
-    .filter((candidate) => hasUnknownData(candidate, listed) && !isWithheld(candidate, listed))
+    .filter(
+      (candidate) =>
+        hasUnknownData(candidate, tapeOf(candidate, listed)) && !isWithheld(candidate, tapeOf(candidate, listed)),
+    )
     .map(({ name }) => name);
   const runsOutOfBlanks = !fits || tapes.some(({ use }) => use === 'recycle');
   const unknownTapes = runsOutOfBlanks ? unknown : [];

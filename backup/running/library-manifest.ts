@@ -5,7 +5,7 @@ import { encodeName } from '../../shared/text/names.js';
 import { AllCopies } from '../catalog/all-copies.js';
 import { MANIFEST_FORMS } from '../checking/manifest-formats.js';
 import { manifestText, type ManifestChoice } from '../checking/manifest.js';
-import { isRunId } from '../names/labels.js';
+import { isShortRunId } from '../names/labels.js';
 import { readPlan } from '../plan/plan.js';
 
 export interface ManifestOptions extends ManifestChoice, Pick<ReporterOptions, 'signal' | 'onProblem' | 'onNotice'> {}
@@ -15,7 +15,7 @@ function checkChoice({ at, format }: ManifestChoice): void {
   if (format !== undefined && !formats.includes(format)) {
     throw usageError(`"format" takes one of ${formats.join(', ')}`);
   }
-  const isValid = at instanceof Date ? !Number.isNaN(at.getTime()) : at === undefined || isRunId(at);
+  const isValid = at instanceof Date ? !Number.isNaN(at.getTime()) : at === undefined || isShortRunId(at);
   if (!isValid) throw usageError('"at" takes a Date, or the id of a backup');
 }
 

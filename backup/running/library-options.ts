@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { TRANSFER_OPTIONS } from '../../client/known-options.js';
 import { usageError } from '../../shared/system/errors.js';
 import { likelyMeant } from '../../shared/text/unknown-options.js';
-import { isRunId } from '../names/labels.js';
+import { isShortRunId } from '../names/labels.js';
 
 type Rules = Record<string, [schema: z.ZodType, expected: string]>;
 
@@ -11,7 +11,10 @@ const SWITCH: Rules[string] = [z.boolean(), 'true or false'];
 const TEXT: Rules[string] = [z.string().min(1), 'a text that is not empty'];
 const TEXTS: Rules[string] = [z.array(z.string().min(1)).min(1), 'a list of one or more texts, none of them empty'];
 const CALLBACK: Rules[string] = [z.instanceof(Function), 'a function'];
-const TIME_OR_ID: Rules[string] = [z.union([z.date(), z.string().refine(isRunId)]), 'a Date, or the id of a backup'];
+const TIME_OR_ID: Rules[string] = [
+  z.union([z.date(), z.string().refine(isShortRunId)]),
+  'a Date, or the id of a backup',
+];
 const SIGNAL: Rules[string] = [z.instanceof(AbortSignal), 'an AbortSignal'];
 
 /** Every call takes these, so that a program can hand the same object to all. */
@@ -33,7 +36,16 @@ const RULES = {
     acceptSourceChange: SWITCH,
     stopEncrypting: SWITCH,
   },
-  restore: { to: TEXT, at: TIME_OR_ID, patterns: TEXTS, host: TEXT, copy: TEXT, delete: SWITCH, ownersByName: SWITCH },
+  restore: {
+    to: TEXT,
+    at: TIME_OR_ID,
+    patterns: TEXTS,
+    host: TEXT,
+    copy: TEXT,
+    delete: SWITCH,
+    ownersByName: SWITCH,
+    stripComponents: [z.int().min(0), 'a whole number'],
+  },
   copy: { name: TEXT, at: TIME_OR_ID, tape: TEXT, freshTape: SWITCH, export: SWITCH },
   forget: { runs: TEXTS, tape: TEXT, copy: TEXT, dryRun: SWITCH },
 } satisfies Record<string, Rules>;

@@ -4,19 +4,25 @@ import { throwIfAborted, toTapeError, usageError } from '../../shared/system/err
 import { AllCopies } from '../catalog/all-copies.js';
 import type { VerifyProblem } from '../checking/verification.js';
 import { verifyBackups } from '../checking/verify.js';
-import { copyBackups } from '../copying/copy.js';
 import type { CopyScope } from '../copying/lacking.js';
-import { findVersions } from './find.js';
+import { describeVersion, findVersions, type FileVersion, type FindScope } from '../finding/find.js';
 import { inCopy } from '../names/copy-names.js';
 import { shownName } from '../names/host-names.js';
 import { readPlan, type Plan } from '../plan/plan.js';
-import { planRestore, requireMatches } from '../restoring/restore-plan.js';
+import { statusOfPlan, type PlanStatus } from '../status/status.js';
+import { requireLocalTarget } from '../restoring/local-target.js';
+import { planRestore } from '../restoring/restore-plan.js';
 import { runRestore } from '../restoring/restore.js';
+import { stripComponents } from '../restoring/stripping.js';
+import { requireMatches } from '../restoring/unmatched.js';
 import { forgetBackups, type ForgetScope, type Forgotten } from '../rotation/forget.js';
-import { runWithAlarms, reportUnstartedRun } from './run-with-alarms.js';
+import { backUpWithAlarms, reportUnstartedRun } from './backup-job.js';
+import { copyWithAlarms } from './copy-job.js';
+import type { Outcome } from './job.js';
 import { checkOptions, checkPatterns } from './library-options.js';
 import { describeRun, listRuns, type ListedBackup, type StoredBackup } from './listing.js';
 import { planContext, type PlanOptions } from './plan-context.js';
+import { verifyWithAlarms } from './verify-job.js';
 
 export interface BackUpOptions extends PlanOptions {
   /** From 0 to 9. By default the plan's `full-every` chooses. */
@@ -37,6 +43,8 @@ export interface RestoreOptions extends PlanOptions {
   patterns?: readonly string[] | undefined;
   /** Restores this host alone, directly into `to`. */
   host?: string | undefined;
+  /** Takes this many folders off the front of each path. */
+  stripComponents?: number | undefined;
   /** The copy to read first. */
   copy?: string | undefined;
   /** Deletes, in the restored folders, what the backup does not have. */
@@ -57,17 +65,8 @@ export interface VerifyOptions extends PlanOptions {
 
 export interface CopyOptions extends PlanOptions, CopyScope {}
 
-export interface FileVersion {
-  /** The absolute path, with HOST: in front for a file of another host. */
-  name: string;
-  /** The id of the backup that contains this version. */
-  run: string;
-  /** Backups of format 1 record neither the size nor the time. */
-  size: number | undefined;
-  mtime: Date | undefined;
-  tapes: string[];
-  /** Whether the file changed while it was read, or could not be read to its end. */
-  isInexact: boolean;
+export interface FindOptions extends FindScope {
+  signal?: AbortSignal | undefined;
 }
 
 /** The backup is in the catalog and can be restored, but it lacks files or folders, or has inexact files. */
@@ -100,12 +99,12 @@ async function planToBackUp(file: string, options: BackUpOptions): Promise<Plan>
 export async function backUp(planFile: string, options: BackUpOptions = {}): Promise<StoredBackup> {
   const plan = await planToBackUp(planFile, options);
   const reporter = new Reporter('backup', plan.tape, { onProblem: options.onProblem });
-  const { run, error } = await runWithAlarms(plan, {
+  const { run, error, alarmError } = await backUpWithAlarms(plan, {
     ...options,
     onProblem: (problem) => reporter.addProblem(problem),
   });
   if (!run) throw reporter.withContext(error);
-  if (error) reporter.reportError('on-finish', 'the backup is stored, but its alarm has failed', error);
+  if (alarmError) reporter.reportError('on-finish', 'the backup is stored, but its alarm has failed', alarmError);
   try {
     reporter.throwIfIncomplete();
   } catch (incomplete) {
@@ -119,9 +118,11 @@ export async function restore(planFile: string, options: RestoreOptions): Promis
   checkOptions('restore', options);
   const plan = openPlan(planFile);
   if (options.to === undefined) throw usageError('name the folder to restore into, as "to"');
-  const patterns = [...(options.patterns ?? [])];
-  const chosen = planRestore(new AllCopies(plan.catalog), options.at, patterns, options.host);
-  requireMatches(chosen);
+  if (options.delete && options.stripComponents) throw usageError('give only one of "delete" and "stripComponents"');
+  requireLocalTarget(options.to);
+  const whole = planRestore(new AllCopies(plan.catalog), options.at, [...(options.patterns ?? [])], options.host);
+  requireMatches(whole, ({ id }) => `pass at: '${id}'`);
+  const chosen = stripComponents(whole, options.stripComponents);
   if (chosen.warning) options.onNotice?.(`warning: ${chosen.warning}`);
   const { to, delete: deletes, ownersByName, copy: firstCopy } = options;
   await runRestore(plan, chosen, { ...planContext(plan, options), to, delete: deletes, ownersByName, firstCopy });
@@ -137,16 +138,28 @@ function problemOf({ kind, copy, run, name, reason }: VerifyProblem): Problem {
   };
 }
 
+function throwUnlessWhole({ error, alarmError }: Outcome, reporter: Reporter): void {
+  if (error) throw error;
+  if (alarmError) reporter.reportError('on-finish', 'the alarm has failed', alarmError);
+  reporter.throwIfIncomplete();
+}
+
 /** Returns the backups that were read and found intact. */
 export async function verify(planFile: string, options: VerifyOptions = {}): Promise<StoredBackup[]> {
   const plan = openPlan(planFile);
   const scope = { at: options.at, tape: options.tape, all: options.all };
   if (Object.values(scope).filter(Boolean).length > 1) throw usageError('give only one of "at", "tape" and "all"');
   const reporter = new Reporter('verify', plan.tape, { onProblem: options.onProblem });
-  const context = planContext(plan, options);
   const onVerifyProblem = (problem: VerifyProblem): void => reporter.addProblem(problemOf(problem));
-  const results = await verifyBackups(plan, { ...scope, copy: options.copy }, { ...context, onVerifyProblem });
-  reporter.throwIfIncomplete();
+  const { results, ...outcome } = await verifyWithAlarms(
+    plan,
+    options,
+    { ...options, onVerifyProblem },
+    async (context) => ({
+      results: await verifyBackups(plan, { ...scope, copy: options.copy }, context),
+    }),
+  );
+  throwUnlessWhole(outcome, reporter);
   const read = results.filter(({ wasRead }) => wasRead).map(({ run }) => run);
   return read.filter((run) => run === read.find(({ id }) => id === run.id)).map(describeRun);
 }
@@ -156,10 +169,14 @@ export async function copy(planFile: string, options: CopyOptions = {}): Promise
   checkOptions('copy', options);
   const plan = openPlan(planFile);
   const reporter = new Reporter('copy', plan.tape, { onProblem: options.onProblem });
-  const context = planContext(plan, { ...options, onProblem: (problem) => reporter.addProblem(problem) });
-  const results = await copyBackups(plan, options, { ...context, onReport: options.onNotice });
+  const onProblem = (problem: Problem): void => reporter.addProblem(problem);
+  const { results, ...outcome } = await copyWithAlarms(plan, options, {
+    ...options,
+    onProblem,
+    onReport: options.onNotice,
+  });
   throwIfAborted(options.signal);
-  reporter.throwIfIncomplete();
+  throwUnlessWhole(outcome, reporter);
   return results.flatMap(({ copy: name, written }) => written.map((run) => ({ ...describeRun(run), copy: name })));
 }
 
@@ -167,16 +184,16 @@ export async function copy(planFile: string, options: CopyOptions = {}): Promise
 export async function* find(
   planFile: string,
   patterns: readonly string[],
-  options: { signal?: AbortSignal } = {},
+  options: FindOptions = {},
 ): AsyncGenerator<FileVersion, undefined> {
   checkPatterns(patterns);
   const plan = openPlan(planFile);
   const reporter = new Reporter('find', plan.catalog, options);
   try {
-    for (const { run, volumes, ...version } of findVersions(new AllCopies(plan.catalog), [...patterns])) {
+    for (const version of findVersions(new AllCopies(plan.catalog), [...patterns], options)) {
       reporter.checkSignal();
       await reporter.yieldIfDue();
-      yield { ...version, run: run.id, tapes: volumes.map(({ tape }) => tape) };
+      yield describeVersion(version);
     }
   } catch (error) {
     throw toTapeError(error);
@@ -187,6 +204,12 @@ export async function* find(
 export async function listBackups(planFile: string): Promise<ListedBackup[]> {
   const plan = openPlan(planFile);
   return listRuns(plan, new AllCopies(plan.catalog));
+}
+
+/** Tells whether all is well, from the catalog alone. Unlike the other calls, it resolves whatever the answer is. */
+export async function status(planFile: string): Promise<PlanStatus> {
+  const plan = openPlan(planFile);
+  return statusOfPlan(plan, ['--plan', planFile]);
 }
 
 /** Drops backups, or a lost tape, from the catalog. */

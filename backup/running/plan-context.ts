@@ -12,6 +12,7 @@ import { driveVariables } from '../plan/drive-variables.js';
 import { shownName } from '../names/host-names.js';
 import type { Plan } from '../plan/plan.js';
 import type { BackupContext } from '../tapes/own-drive.js';
+import type { JobLog } from './job-log.js';
 
 export interface PlanProgress {
   /** The bytes that the drive has confirmed or read. */
@@ -100,4 +101,10 @@ export function planContext(plan: Plan, options: PlanOptions, onLog?: (line: str
     keyring,
     onLog,
   };
+}
+
+/** Like `planContext`, for a job whose notices and problems go to its log too. */
+export function loggedContext(plan: Plan, options: PlanOptions, log: JobLog): BackupContext {
+  const onProblem = log.before(options.onProblem, ({ name, reason }) => `${name}: ${reason}`);
+  return planContext(plan, { ...options, onNotice: log.before(options.onNotice), onProblem }, log.add);
 }

@@ -1,11 +1,10 @@
-import { statfsSync } from 'node:fs';
 import type { Drive } from '../../archive/drive/drive.js';
 import type { Problem } from '../../archive/reporter.js';
 import { ignoring, reasonOf, TapeError, throwIfAborted } from '../../shared/system/errors.js';
 import { runHook } from '../../shared/system/hooks.js';
-import { formatSize, KIB } from '../../shared/text/sizes.js';
 import { AllCopies } from '../catalog/all-copies.js';
 import { Catalog, whileLocked } from '../catalog/catalog.js';
+import { refusalOfFullCatalog } from '../catalog/disk-room.js';
 import type { Run } from '../records/run.js';
 import { driveVariables } from '../plan/drive-variables.js';
 import { MAIN_COPY } from '../names/copy-names.js';
@@ -14,9 +13,11 @@ import { rememberLabelName } from '../plan/origin.js';
 import type { Plan } from '../plan/plan.js';
 import { TapePool } from '../rotation/pool.js';
 import { noteExpiries } from '../rotation/retention.js';
+import { noteRoom } from '../rotation/room.js';
 import { rotates } from '../rotation/shelf.js';
 import type { Sources } from '../sources/sources.js';
 import { followRenames, requireChainInChanger } from '../tapes/audit.js';
+import { requireDrive } from '../tapes/drive-check.js';
 import { requireTapesUnlessFirst, withDrives } from '../tapes/own-drive.js';
 import { latestLowerRun } from '../catalog/base.js';
 import { auditBaseTapes } from './base-tapes.js';
@@ -41,8 +42,6 @@ interface BackupResult {
   /** The worst severity of the run's problems, or undefined if every file was stored exactly. */
   severity: Problem['severity'] | undefined;
 }
-
-const MIN_CATALOG_ROOM = 32 * KIB;
 
 /** A new run is dated by the clock, and ordered after all others whatever their dates. */
 function newRun(plan: Plan, catalog: Catalog, { level, base }: RunSpec): Run {
@@ -99,6 +98,7 @@ async function store(
     await writer.write();
     await catalog.save(run);
     await tidyCatalog(plan, catalog, tapes.used, options);
+    await noteRoom(plan, catalog, given.drive, tapes.health.latest);
     return { run, severity: writer.severity };
   } catch (error) {
     // The next run would remove it too, but a full disk needs the room now.
@@ -110,16 +110,12 @@ async function store(
 }
 
 /** Overwriting and recycling destroy before they store, so a catalog that cannot take the run must be noticed first. */
-function checkRoomInCatalog({ folder, runs }: Catalog): void {
-  const { bavail, bfree, bsize } = statfsSync(folder);
-  const free = (process.geteuid?.() === 0 ? bfree : bavail) * bsize;
-  let needed = MIN_CATALOG_ROOM;
-  for (const { index, snapshot, framing } of runs.at(-1)?.archives ?? []) {
-    for (const file of [index, snapshot, framing?.table]) needed += file?.bytes ?? 0;
-  }
-  if (free >= needed) return;
-  const reason = `the catalog needs about ${formatSize(needed)}, and its disk has ${formatSize(free)}; make room. Nothing was overwritten`;
-  throw new TapeError('ERR_CATALOG', reason, { address: folder });
+function requireRoomInCatalog(catalog: Catalog): void {
+  const refused = refusalOfFullCatalog(catalog);
+  if (!refused) return;
+  throw new TapeError('ERR_CATALOG', `${refused.reason}; make room. Nothing was overwritten`, {
+    address: catalog.folder,
+  });
 }
 
 async function runOnStart({ onStart, tape }: Plan, level: number, options: BackupOptions): Promise<void> {
@@ -144,7 +140,7 @@ function storeLevel(
   options: BackupOptions,
 ): Promise<BackupResult> {
   return Catalog.change(plan.catalog, async (catalog) => {
-    if (target || rotates(plan)) checkRoomInCatalog(catalog);
+    if (target || rotates(plan)) requireRoomInCatalog(catalog);
     await rememberLabelName(plan);
     const listed = await drive.changer.list();
     if (listed) await followRenames(catalog, listed);
@@ -174,6 +170,7 @@ async function backUpOn(drive: Drive, plan: Plan, options: BackupOptions): Promi
   await checkEncryption(plan, before.runs.length > 0 ? before : new AllCopies(plan.catalog), options);
   const level = options.level ?? chooseLevel(plan, before);
   options.onLog?.(`level ${level} to ${plan.tape} begins`);
+  await requireDrive(plan.tape, options);
   if (options.overwrite) await requireTapesUnlessFirst(plan, before, options);
   const target = options.overwrite ? await identifyTarget(drive, before.runs) : undefined;
   await runOnStart(plan, level, options);

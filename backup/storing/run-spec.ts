@@ -34,11 +34,11 @@ const MAX_SLACK_MS = 12 * HOUR;
 const SLACK_SHARE = 0.1;
 
 /** Returns 0 when a full dump is due, and else 1, so that a restore needs two runs at most. */
-export function chooseLevel({ fullEvery }: Plan, catalog: Catalog): number {
+export function chooseLevel({ fullEvery }: Plan, catalog: Catalog, now = Date.now()): number {
   const lastFull = catalog.runs.findLast(({ level, unfinished }) => level === 0 && !unfinished);
-  if (!lastFull || isDatedAfter(lastFull, Date.now())) return 0;
+  if (!lastFull || isDatedAfter(lastFull, now)) return 0;
   const slack = Math.min(MAX_SLACK_MS, fullEvery * SLACK_SHARE);
-  return Date.now() - timeOfRun(lastFull.id) >= fullEvery - slack ? 0 : 1;
+  return now - timeOfRun(lastFull.id) >= fullEvery - slack ? 0 : 1;
 }
 
 /** Checks for the mistakes that can be found without reading any disk. */

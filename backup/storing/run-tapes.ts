@@ -72,7 +72,7 @@ export class RunTapes {
   private unconfirmed: VolumeRef[] = [];
   private readonly drive: Drive;
   private readonly supply: TapeSupply;
-  private readonly health: HealthReporter;
+  readonly health: HealthReporter;
   private readonly checks: TapeChecks;
 
   constructor(

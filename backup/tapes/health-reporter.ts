@@ -4,6 +4,8 @@ import type { BackupContext } from './own-drive.js';
 
 /** Logs what the drive says of itself during a job, and warns of its alerts. */
 export class HealthReporter {
+  /** What the drive has said last. */
+  latest: DriveHealth = {};
   private readonly said = new Set<string>();
 
   constructor(private readonly context: Pick<BackupContext, 'onLog' | 'onNotice'>) {}
@@ -12,6 +14,7 @@ export class HealthReporter {
   async report(tape: MountedTape): Promise<void> {
     const { onLog, onNotice } = this.context;
     const health = await tape.health().catch((): DriveHealth => ({}));
+    this.latest = health;
     const rows = healthRows(health).map(([topic, text]) => `${topic}: ${text}`);
     const line = rows.join('; ');
     if (line && this.isNew(line)) onLog?.(line);

@@ -15,6 +15,7 @@ import { planOfCopy } from '../plan/copy-plan.js';
 import { driveKeyOf } from '../plan/drive-places.js';
 import { fingerprintOf } from '../plan/origin.js';
 import type { Plan } from '../plan/plan.js';
+import { requireDrive } from './drive-check.js';
 
 export interface BackupContext extends Omit<DriveOptions, 'waitForDrive'>, ReporterOptions {
   keyring: Keyring;
@@ -86,6 +87,7 @@ export class PlanDrives {
   /** Waits for the turn at a drive, once. A drive that has failed is not tried again. */
   take(drive: Drive, { mayBeNew = false } = {}): Promise<Drive> {
     const take = async (): Promise<Drive> => {
+      await requireDrive(drive.address, drive.options);
       if (!mayBeNew) await requireTapes(drive.address, drive.options);
       await drive.take();
       return drive;

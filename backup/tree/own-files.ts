@@ -12,7 +12,7 @@ import { resolveRoute } from '../../client/route.js';
 import { isImageName, isVirtualDriveName } from '../../shared/device/image-name.js';
 import { attempt } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
-import { tryLock } from '../../shared/system/file-lock.js';
+import { isLocked } from '../../shared/system/file-lock.js';
 import { fsPath } from '../../shared/text/names.js';
 import { belongsToCatalog } from '../catalog/catalog.js';
 import { SPOOL_PREFIX } from '../names/copy-names.js';
@@ -54,11 +54,11 @@ function beside({ folder, name, path }: Location, relative: string): Location {
   return { folder, name: childOf(name, `../${relative}`), path: childOf(path, `../${relative}`) };
 }
 
-function isLocked(file: Location): boolean {
+function isFileLocked(file: Location): boolean {
   const fd = attempt(() => quickCalls().open(file, constants.O_RDONLY | constants.O_NONBLOCK, 0));
   if (fd === undefined) return false;
   try {
-    return attempt(() => !tryLock(fd)) ?? false;
+    return attempt(() => isLocked(fd)) ?? false;
   } finally {
     closeSync(fd);
   }
@@ -108,7 +108,7 @@ export class OwnFiles {
   /** A server does not say where its data folder is, so it is recognised by the run's tape being open in it. */
   private isServedFrom(folder: Location): boolean {
     if (!TAPE_FOLDERS.includes(basename(folder.path))) return false;
-    const isOpen = (tape: string): boolean => isLocked(beside(folder, `tapes/${tape}.tap`));
+    const isOpen = (tape: string): boolean => isFileLocked(beside(folder, `tapes/${tape}.tap`));
     return existsSync(nodePath(beside(folder, 'drives'))) && [...this.served].some(isOpen);
   }
 }

@@ -100,8 +100,8 @@ async function backUp(flags: BackupFlags): Promise<number> {
   if (flags.dryRun || flags.list) return printDryRun(plan, flags);
   const { level, overwrite, newTape, acceptSourceChange, stopEncrypting } = flags;
   const { options, print } = planTerminal(plan, flags);
-  const { runWithAlarms } = await import('../../backup/running/run-with-alarms.js');
-  const { status } = await runWithAlarms(plan, {
+  const { backUpWithAlarms } = await import('../../backup/running/backup-job.js');
+  const { status } = await backUpWithAlarms(plan, {
     ...options,
     level,
     overwrite,
@@ -130,7 +130,7 @@ export async function reportUnstartedBackup(words: string[], error: unknown): Pr
     say('this run does not count as a backup; without a readable plan, on-finish and metrics-file are not used');
     return EXIT_FAILED;
   }
-  const { reportUnstartedRun } = await import('../../backup/running/run-with-alarms.js');
+  const { reportUnstartedRun } = await import('../../backup/running/backup-job.js');
   const { status } = await reportUnstartedRun(plan, error, say);
   return status;
 }

@@ -1,5 +1,4 @@
 import type { CopyScope } from '../../backup/copying/lacking.js';
-import { EXIT_FAILED } from '../../shared/system/exit-status.js';
 import { ADDRESS_FLAGS, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
 import { defineCommand, textOption } from '../command.js';
 import { atFlag, loadPlan, PLAN_FLAG, planTerminal } from '../plan-commands.js';
@@ -7,11 +6,10 @@ import { atFlag, loadPlan, PLAN_FLAG, planTerminal } from '../plan-commands.js';
 async function copy(flags: AddressFlags & CopyScope & { plan?: string | undefined }): Promise<number> {
   const plan = await loadPlan(flags.plan);
   const { options, print, hideBar } = planTerminal(plan, flags);
-  const { planContext } = await import('../../backup/running/plan-context.js');
-  const { copyBackups } = await import('../../backup/copying/copy.js');
-  const context = { ...planContext(plan, options), onReport: print };
-  const results = await copyBackups(plan, flags, context).finally(hideBar);
-  return results.some(({ failures }) => failures.length > 0) ? EXIT_FAILED : 0;
+  const { copyWithAlarms } = await import('../../backup/running/copy-job.js');
+  const { status, error } = await copyWithAlarms(plan, flags, { ...options, onReport: print }).finally(hideBar);
+  if (error) throw error;
+  return status;
 }
 
 export const copyCommand = defineCommand({

@@ -6,6 +6,7 @@ import { EXIT_FAILED, exitStatusFor } from '../../shared/system/exit-status.js';
 import { counted } from '../../shared/text/counted.js';
 import { formatSize } from '../../shared/text/sizes.js';
 import { formatDate } from '../dates.js';
+import { json } from '../json.js';
 import { printLines } from '../line-output.js';
 import { loadCatalog, type PlanTerminal } from '../plan-commands.js';
 import { table } from '../table.js';
@@ -54,9 +55,14 @@ function tableOfCopies(backups: ListedBackup[]): (string | number)[][] {
   return [['TIME', 'LEVEL', 'SIZE', 'RUN', 'COPY', 'TAPES', 'VERIFIED', 'KEPT', ''], ...rows];
 }
 
-export async function printBackups(plan: Plan, catalog: AllCopies): Promise<void> {
+export async function printBackups(
+  plan: Plan,
+  catalog: AllCopies,
+  flags: { json?: boolean | undefined } = {},
+): Promise<void> {
   const { listRuns } = await import('../../backup/running/listing.js');
   const backups = listRuns(plan, catalog);
+  if (flags.json) return printLines(json(backups));
   if (backups.length === 0) return printLines(['The catalog has no backups.']);
   printLines(
     table(catalog.hasOneCopy && !plan.copies?.length ? tableOfOneCopy(backups, plan) : tableOfCopies(backups)),

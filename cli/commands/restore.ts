@@ -1,20 +1,22 @@
 import { IncompleteError } from '../../archive/reporter.js';
 import { asPlainPattern } from '../../shared/text/wildcards.js';
+import type { AllCopies } from '../../backup/catalog/all-copies.js';
 import type { RunSelector } from '../../backup/catalog/choose-run.js';
 import type { Run } from '../../backup/records/run.js';
 import { shownName } from '../../backup/names/host-names.js';
 import { placesText, timeOfRun } from '../../backup/names/labels.js';
 import type { Plan } from '../../backup/plan/plan.js';
+import { requireLocalTarget } from '../../backup/restoring/local-target.js';
 import type { OlderCopy } from '../../backup/restoring/older-copies.js';
 import type { RestorePlan, RestoreStep } from '../../backup/restoring/restore-plan.js';
 import { describeError, hasCode, usageError } from '../../shared/system/errors.js';
 import { EXIT_FAILED, exitStatusFor } from '../../shared/system/exit-status.js';
-import { counted } from '../../shared/text/counted.js';
+import { counted, parseCount } from '../../shared/text/counted.js';
 import { printable, quotedName, shellQuoted } from '../../shared/text/quoting.js';
 import { ADDRESS_FLAGS, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
 import { printBackups, rebuild } from './restore-catalog.js';
 import { printContent } from './restore-content.js';
-import { defineCommand, textOption } from '../command.js';
+import { defineCommand, textOption, valueOption } from '../command.js';
 import { formatDate } from '../dates.js';
 import { LineOutput, printEach, printLines } from '../line-output.js';
 import {
@@ -32,7 +34,9 @@ import { complain } from '../program.js';
 interface RestoreFlags
   extends
     AddressFlags,
-    Partial<Record<'list' | 'dryRun' | 'backups' | 'rebuildCatalog' | 'delete' | 'ownersByName', boolean | undefined>> {
+    Partial<
+      Record<'list' | 'dryRun' | 'backups' | 'rebuildCatalog' | 'delete' | 'ownersByName' | 'json', boolean | undefined>
+    > {
   plan?: string | undefined;
   at?: RunSelector | undefined;
   to?: string | undefined;
@@ -40,6 +44,7 @@ interface RestoreFlags
   copy?: string | undefined;
   keyFile?: string | undefined;
   stdout?: string | undefined;
+  stripComponents?: number | undefined;
   patterns?: string[] | undefined;
 }
 
@@ -81,15 +86,18 @@ async function describe(chosen: RestorePlan, plan: Plan, terminal: PlanTerminal,
   output.flush();
 }
 
-function olderCopyLine({ name, run }: OlderCopy, { plan, to, host, keyFile, stdout }: RestoreFlags): string {
-  if (!run) return `${name}: the catalog has no older copy`;
-  const words = ['tapewire', 'restore', '--at', run.id];
-  if (plan !== undefined) words.push('--plan', plan);
-  if (to !== undefined) words.push('--to', to);
-  if (host !== undefined) words.push('--host', host);
-  if (keyFile !== undefined) words.push('--key-file', keyFile);
+/** Returns the command that restores a pattern from another backup, to where this one would have put it. */
+function commandFor({ id }: Run, pattern: string, flags: RestoreFlags): string {
+  const { plan, to, host, keyFile, stripComponents, data, store, changer, stdout } = flags;
+  const kept = { plan, to, host, 'key-file': keyFile, 'strip-components': stripComponents, data, store, changer };
+  const words = Object.entries(kept).flatMap(([flag, value]) => (value === undefined ? [] : [`--${flag}`, `${value}`]));
   if (stdout !== undefined) words.push('--stdout');
-  const command = [...words, asPlainPattern(shownName(name))].map(shellQuoted).join(' ');
+  return ['tapewire', 'restore', '--at', id, ...words, pattern].map(shellQuoted).join(' ');
+}
+
+function olderCopyLine({ name, run }: OlderCopy, flags: RestoreFlags): string {
+  if (!run) return `${name}: the catalog has no older copy`;
+  const command = commandFor(run, asPlainPattern(shownName(name)), flags);
   return `${name}: there is an older copy, of ${dateOf(run.id)}; to restore it: ${command}`;
 }
 
@@ -133,14 +141,22 @@ function patternsOf({ stdout, patterns = [] }: RestoreFlags): string[] {
   return [stdout];
 }
 
+async function choose(catalog: AllCopies, flags: RestoreFlags): Promise<RestorePlan> {
+  const { planRestore } = await import('../../backup/restoring/restore-plan.js');
+  const { requireMatches } = await import('../../backup/restoring/unmatched.js');
+  const { stripComponents } = await import('../../backup/restoring/stripping.js');
+  const chosen = planRestore(catalog, flags.at, patternsOf(flags), flags.host);
+  requireMatches(chosen, (run, pattern) => commandFor(run, pattern, flags));
+  return stripComponents(chosen, flags.stripComponents);
+}
+
 async function restore(flags: RestoreFlags): Promise<number | void> {
   const plan = await loadPlan(flags.plan);
   if (flags.rebuildCatalog) return rebuild(plan, planTerminal(plan, flags));
   const catalog = await loadCatalog(plan);
-  if (flags.backups) return printBackups(plan, catalog);
-  const { planRestore, requireMatches } = await import('../../backup/restoring/restore-plan.js');
-  const chosen = planRestore(catalog, flags.at, patternsOf(flags), flags.host);
-  requireMatches(chosen);
+  if (flags.backups) return printBackups(plan, catalog, flags);
+  if (flags.json) throw usageError('--json goes only with --backups');
+  const chosen = await choose(catalog, flags);
   if (chosen.warning) complain('tapewire', `warning: ${chosen.warning}`);
   if (chosen.patterns.length === 0 && !chosen.only) await warnOfAbsentFolders(plan, chosen.run);
   if (flags.list) return printNames(chosen);
@@ -170,8 +186,14 @@ export const restoreCommand = defineCommand({
     patterns: { type: 'string', array: true, describe: 'Whole paths or shell patterns (default: everything)' },
   },
   flags: {
-    at: atFlag('Use the latest backup up to this time, or the one with this id (default: the latest)'),
-    to: textOption('DIR', 'The folder to restore into (default: the current one)'),
+    at: atFlag('Use the latest backup up to this time, or the one whose id starts so (default: the latest)'),
+    to: valueOption('DIR', 'The folder on this machine to restore into (default: the current one)', requireLocalTarget),
+    'strip-components': {
+      ...valueOption('N', 'Take this many folders off the front of each path', (text) =>
+        parseCount(text, '--strip-components'),
+      ),
+      conflicts: ['delete', 'stdout'],
+    },
     host: textOption('HOST', "Restore only this host, directly into --to; localhost means the plan's own folders"),
     stdout: {
       ...textOption('NAME', 'Write the content of this stream or file to standard output'),
@@ -184,6 +206,7 @@ export const restoreCommand = defineCommand({
     list: { type: 'boolean', describe: 'Only print the names that would be restored' },
     'dry-run': { type: 'boolean', describe: 'Only print the tapes that would be read, and what would be deleted' },
     backups: { type: 'boolean', describe: "Only print the catalog's backups" },
+    json: { type: 'boolean', describe: 'With --backups, print JSON', conflicts: 'rebuild-catalog' },
     'rebuild-catalog': {
       type: 'boolean',
       describe: 'Read tapes, and add the backups on them to the catalog',
@@ -199,6 +222,7 @@ export const restoreCommand = defineCommand({
   examples: [
     ['tapewire restore --to /mnt/new', 'Restore everything, as it was at the last backup.'],
     ['tapewire restore --at 2026-12-01 --to /tmp/old "home/me/*.odt"', 'Restore some files, as they were that day.'],
+    ['tapewire restore --strip-components 2 --to mine /home/me', 'Put what is in /home/me directly into a folder.'],
     ['tapewire restore --stdout db/all.sql >all.sql', 'Get one stream back.'],
     ['tapewire restore --rebuild-catalog', 'Get a lost catalog back from the tapes.'],
   ],

@@ -3,7 +3,7 @@ import { FIELD_RANGES } from '../../archive/incremental/snapshot.js';
 import { loadSnapshot } from '../../archive/incremental/snapshot-file.js';
 import { TapeError, usageError } from '../../shared/system/errors.js';
 import { defineCommand } from '../command.js';
-import { json } from '../json.js';
+import { json, JSON_FLAG } from '../json.js';
 import { printLines } from '../line-output.js';
 import { fieldRangeLines, snapshotJson, snapshotLines } from '../snapshot-text.js';
 
@@ -32,7 +32,7 @@ export const snapshotCommand = defineCommand({
     file: { type: 'string', describe: 'A file written by tar -g, in format 0, 1 or 2' },
   },
   flags: {
-    json: { type: 'boolean', describe: 'Print JSON' },
+    json: JSON_FLAG,
     'show-snapshot-field-ranges': { type: 'boolean', describe: 'Print the range of each field' },
   },
   examples: [['tapewire snapshot show home.snar', 'Show its folders and their listings.']],

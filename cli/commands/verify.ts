@@ -1,42 +1,25 @@
 import type { VerifyScope } from '../../backup/checking/verify-scope.js';
-import type { VerifyProblem, RunResult } from '../../backup/checking/verification.js';
-import { inCopy, MAIN_COPY } from '../../backup/names/copy-names.js';
-import { shownName } from '../../backup/names/host-names.js';
+import { problemLine, resultLine, severityOf } from '../../backup/checking/verify-lines.js';
+import type { VerifyOptions, VerifyProblem } from '../../backup/checking/verification.js';
+import { MAIN_COPY } from '../../backup/names/copy-names.js';
 import type { Plan } from '../../backup/plan/plan.js';
-import { exitStatusFor } from '../../shared/system/exit-status.js';
-import { counted } from '../../shared/text/counted.js';
+import type { Verified } from '../../backup/running/verify-job.js';
 import { ADDRESS_FLAGS, TRANSFER_FLAGS, type AddressFlags } from '../address-flags.js';
 import { defineCommand, textOption } from '../command.js';
 import { printLines } from '../line-output.js';
-import { atFlag, KEY_FILE_FLAG, loadPlan, PLAN_FLAG, planTerminal, warnOfAbsentFolders } from '../plan-commands.js';
+import {
+  atFlag,
+  KEY_FILE_FLAG,
+  loadPlan,
+  PLAN_FLAG,
+  planTerminal,
+  warnOfAbsentFolders,
+  type PlanTerminal,
+} from '../plan-commands.js';
 
 interface VerifyFlags extends AddressFlags, VerifyScope {
   plan?: string | undefined;
   keyFile?: string | undefined;
-}
-
-const PROBLEM_WORDS: Record<VerifyProblem['kind'], string> = {
-  damaged: 'DAMAGED',
-  unchecked: 'NOT CHECKED',
-  note: 'note',
-};
-
-function problemLine({ kind, copy, run, name, reason }: VerifyProblem): string {
-  const what = name === undefined ? '' : `${shownName(name)} in `;
-  return `${PROBLEM_WORDS[kind]}: ${what}backup ${run.id}${inCopy(copy)}: ${reason}`;
-}
-
-function resultLine({ copy, run, counts, inherited, away, wasRead }: RunResult): string {
-  const findings = [
-    counts.damaged > 0 && `${counts.damaged} DAMAGED`,
-    inherited > 0 && `${inherited} DAMAGED in the lower levels that it needs`,
-    counts.unchecked > 0 && `${counts.unchecked} NOT CHECKED`,
-  ].filter(Boolean);
-  const intact = counts.note > 0 ? 'its files are intact, but see the notes above' : 'intact';
-  const inexact = run.problems > 0 ? ` (${counted(run.problems, 'file was', 'files were')} not stored exactly)` : '';
-  const outcome = findings.join(', ') || (wasRead ? intact : 'not read');
-  const unread = away.length > 0 ? `; to read ${away.join(', ')}, which may be off site, pass --copy ${copy}` : '';
-  return `backup ${run.id}, level ${run.level}${inCopy(copy)}: ${outcome}${inexact}${unread}`;
 }
 
 function lackLine(copy: string): string {
@@ -44,19 +27,16 @@ function lackLine(copy: string): string {
   return `the copy ${copy} does not have all of this backup; ${next}`;
 }
 
-function severityOf(results: RunResult[]): 'failed' | 'inexact' | undefined {
-  if (results.some(({ counts }) => counts.damaged + counts.unchecked > 0)) return 'failed';
-  return results.some(({ counts }) => counts.note > 0) ? 'inexact' : undefined;
-}
-
-async function verifySource(plan: Plan, flags: VerifyFlags): Promise<number> {
-  const { options, print, hideBar } = planTerminal(plan, flags);
-  const { planContext } = await import('../../backup/running/plan-context.js');
+async function verifySource(
+  plan: Plan,
+  flags: VerifyFlags,
+  context: VerifyOptions,
+  { print, hideBar }: PlanTerminal,
+): Promise<Verified> {
   const { verifyWithSource } = await import('../../backup/checking/verify-source.js');
   const { differenceLine, sourceVerdict } = await import('../source-verdict.js');
   const { results, comparison, lacking, intact, doubts } = await verifyWithSource(plan, flags.at, {
-    ...planContext(plan, options),
-    onVerifyProblem: (problem) => print(problemLine(problem)),
+    ...context,
     onDifference: (difference) => print(differenceLine(difference)),
   }).finally(hideBar);
   const copies = {
@@ -65,20 +45,19 @@ async function verifySource(plan: Plan, flags: VerifyFlags): Promise<number> {
     tapesOk: !severityOf(results),
     doubts,
   };
-  const { line, status } = sourceVerdict(comparison, copies);
-  printLines([...results.map(resultLine), ...lacking.map(lackLine), line]);
-  return status;
+  const verdict = sourceVerdict(comparison, copies);
+  printLines([...results.map(resultLine), ...lacking.map(lackLine), verdict.line]);
+  return { results, verdict };
 }
 
-async function verify(flags: VerifyFlags): Promise<number> {
-  const plan = await loadPlan(flags.plan);
-  if (flags.source) return verifySource(plan, flags);
-  const { options, print, say, hideBar } = planTerminal(plan, flags);
-  const { planContext } = await import('../../backup/running/plan-context.js');
+async function verifyTapes(
+  plan: Plan,
+  flags: VerifyFlags,
+  context: VerifyOptions,
+  { say, hideBar }: PlanTerminal,
+): Promise<Verified> {
   const { verifyBackups } = await import('../../backup/checking/verify.js');
-  const context = planContext(plan, options);
-  const onVerifyProblem = (problem: VerifyProblem): void => print(problemLine(problem));
-  const results = await verifyBackups(plan, flags, { ...context, onVerifyProblem }).finally(hideBar);
+  const results = await verifyBackups(plan, flags, context).finally(hideBar);
   printLines(results.map(resultLine));
   if (plan.copies?.length && results.some(({ counts }) => counts.damaged > 0)) {
     say(
@@ -88,7 +67,19 @@ async function verify(flags: VerifyFlags): Promise<number> {
   const read = results.filter(({ wasRead }) => wasRead).sort((a, b) => a.run.order - b.run.order);
   const latest = flags.tape === undefined && !flags.all ? read.at(-1) : undefined;
   if (latest) await warnOfAbsentFolders(plan, latest.run);
-  return exitStatusFor(severityOf(results));
+  return { results };
+}
+
+async function verify(flags: VerifyFlags): Promise<number> {
+  const plan = await loadPlan(flags.plan);
+  const terminal = planTerminal(plan, flags);
+  const { verifyWithAlarms } = await import('../../backup/running/verify-job.js');
+  const onVerifyProblem = (problem: VerifyProblem): void => terminal.print(problemLine(problem));
+  const { status, error } = await verifyWithAlarms(plan, flags, { ...terminal.options, onVerifyProblem }, (context) =>
+    (flags.source ? verifySource : verifyTapes)(plan, flags, context, terminal),
+  );
+  if (error) throw error;
+  return status;
 }
 
 export const verifyCommand = defineCommand({

@@ -59,14 +59,16 @@ export interface DescribedFlag {
   describe: string;
   valueName?: string;
   alias?: string;
+  /** A switch that is on by default is shown as `--no-NAME`. */
+  default?: unknown;
 }
 
 export const HELP_OPTION: OptionHelp = { forms: [{ letter: 'h', name: 'help' }], text: 'Print the help' };
 export const VERSION_OPTION: OptionHelp = { forms: [{ name: 'version' }], text: 'Print the version' };
 
 export function optionsIn(flags: Record<string, DescribedFlag>): OptionHelp[] {
-  return Object.entries(flags).map(([name, { describe, valueName, alias }]) => ({
-    forms: [{ letter: alias, name, value: valueName }],
+  return Object.entries(flags).map(([name, { describe, valueName, alias, default: preset }]) => ({
+    forms: [{ letter: alias, name: preset === true ? `no-${name}` : name, value: valueName }],
     text: describe,
   }));
 }

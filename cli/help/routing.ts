@@ -10,7 +10,7 @@ function subcommandNamed(page: HelpPage, word: string): HelpPage | undefined {
 }
 
 /** Flags and operands may stand between the words of the command. */
-function pageAmong(words: string[]): HelpPage {
+export function pageAmong(words: string[]): HelpPage {
   let page = TAPEWIRE_PAGE;
   for (const word of words) page = subcommandNamed(page, word) ?? page;
   return page;

@@ -45,3 +45,18 @@ export async function replaceFile(
 export function replacePrivateFile(path: string, content: string, model: string): Promise<void> {
   return replaceFile(path, content, PRIVATE_FILE, (_draft, fd) => giveToOwnerOf(model, fd));
 }
+
+/** Makes a private file, or fails with `EEXIST`. */
+export async function writeNewFile(path: string, text: string): Promise<void> {
+  const handle = await open(path, 'wx', PRIVATE_FILE);
+  try {
+    await handle.writeFile(text);
+    await handle.sync();
+  } catch (error) {
+    await rm(path, { force: true });
+    throw error;
+  } finally {
+    await handle.close();
+  }
+  await syncPath(dirname(path));
+}

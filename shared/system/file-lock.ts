@@ -9,6 +9,13 @@ export function tryLock(fd: number): boolean {
   return ignoring(['EAGAIN'], () => flock(fd, EXCLUSIVE_WITHOUT_WAITING)) === 0;
 }
 
+const SHARED_WITHOUT_WAITING = 1 | 4;
+
+/** Whether `tryLock` has the file. Two that ask at once do not see each other. Close the descriptor soon afterwards. */
+export function isLocked(fd: number): boolean {
+  return ignoring(['EAGAIN'], () => flock(fd, SHARED_WITHOUT_WAITING)) !== 0;
+}
+
 const fcntl = systemCall('int fcntl(int, int, void*)');
 /** Linux's locks on a range, which belong to an open file as those of flock do. */
 const RANGE_LOCK = { get: 36, set: 37 };

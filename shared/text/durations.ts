@@ -32,3 +32,8 @@ export function formatDuration(milliseconds: number): string {
   const minutes = Math.round(seconds / 60);
   return minutes < 120 ? `${counted(minutes, 'minute')}` : `${counted(Number((minutes / 60).toFixed(1)), 'hour')}`;
 }
+
+/** Like `formatDuration`, and in days from the third on. */
+export function formatAge(milliseconds: number): string {
+  return milliseconds < 2 * DAY ? formatDuration(milliseconds) : counted(Math.floor(milliseconds / DAY), 'day');
+}

@@ -19,7 +19,7 @@ const BAD_FLAGS = [
   ['--tcp nowhere', /tcp takes HOST:PORT/],
   ['--files /no/such', /cannot export the folder \/no\/such/],
   ['--dialect vms', /no dialect "vms"/],
-  ['--bogus', /Unknown argument: bogus/],
+  ['--bogus', /has no option --bogus/],
 ];
 
 for (const [flags, message] of BAD_FLAGS) {

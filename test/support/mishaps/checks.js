@@ -6,7 +6,7 @@ import { Catalog } from '../../../dist/backup/catalog/catalog.js';
 import { verifyBackups } from '../../../dist/backup/checking/verify.js';
 import { planRestore } from '../../../dist/backup/restoring/restore-plan.js';
 import { runRestore } from '../../../dist/backup/restoring/restore.js';
-import { findVersions } from '../../../dist/backup/running/find.js';
+import { findVersions } from '../../../dist/backup/finding/find.js';
 import { describeSources } from './oracle.js';
 
 const without = (names, others) => [...names].filter((name) => !others.has(name));
@@ -60,7 +60,7 @@ export async function checkOneFile(world, oracle, id, random) {
 
 /** `find` must list each file that the run has stored, with all the tapes that its bytes are on. */
 export function checkFind(world, oracle, id) {
-  const versions = [...findVersions(new Catalog(world.plan.catalog), ['*'])].filter(({ run }) => run.id === id);
+  const versions = [...findVersions(new AllCopies(world.plan.catalog), ['*'])].filter(({ run }) => run.id === id);
   const found = new Map(versions.map(({ name, volumes }) => [name, volumes.map(({ tape }) => world.tapeCalled(tape))]));
   return [...oracle.tapesOfFilesIn(id)]
     .filter(([name, tapes]) => tapes.some((tape) => !found.get(`/${name}`)?.includes(tape)))

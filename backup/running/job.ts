@@ -1,0 +1,152 @@
+// What surrounds a backup, a verify and a copy: the log, the note for `status`, the metrics file and on-finish.
+import { rmSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { describeError, hasCode, reasonOf } from '../../shared/system/errors.js';
+import { EXIT_FAILED } from '../../shared/system/exit-status.js';
+import { runHook } from '../../shared/system/hooks.js';
+import { pause } from '../../shared/system/retry.js';
+import { SECOND } from '../../shared/text/durations.js';
+import { printable } from '../../shared/text/quoting.js';
+import { OwnJobNote, readJobNotes, type JobKind, type JobNote } from '../catalog/job-notes.js';
+import type { Plan } from '../plan/plan.js';
+import type { Run } from '../records/run.js';
+import { isOfOtherPlan } from '../rotation/retention.js';
+import { JobLog } from './job-log.js';
+
+export interface Outcome {
+  /** The exit status. */
+  status: number;
+  /** A single line, without the plan's name. */
+  summary: string;
+  /** The run that a backup has stored. */
+  run?: Run | undefined;
+  /** The error that stopped the job. */
+  error?: unknown;
+  /** The error that on-finish failed with. It has been reported. */
+  alarmError?: unknown;
+  /** The further gauges of this kind of job, by their names. */
+  figures?: Record<string, number>;
+}
+
+export interface JobOptions {
+  onNotice?: ((text: string) => void) | undefined;
+  signal?: AbortSignal | undefined;
+  /** The words that narrow the job. Its success then makes up only for a failure with the same words. */
+  scope?: string[] | undefined;
+  /** The log of the job that this one is a part of. */
+  log?: JobLog | undefined;
+}
+
+/** The summary must fit in the subject of a mail, and in an environment variable. */
+const LONGEST_SUMMARY = 500;
+/** The errors of a wrong flag. `status` finds the faults of a catalog by itself. */
+const MISTAKES = ['ERR_USAGE', 'ERR_NOT_FOUND', 'ERR_KEY', 'ERR_CATALOG'];
+
+export class Job {
+  readonly log: JobLog;
+  private readonly start = performance.now();
+  private readonly note: OwnJobNote;
+  private readonly scope: string[];
+  private noted: Outcome | undefined;
+
+  constructor(
+    private readonly plan: Plan,
+    private readonly kind: JobKind,
+    private readonly options: JobOptions,
+  ) {
+    this.scope = options.scope ?? [];
+    this.log = options.log ?? new JobLog(plan.catalog, kind, options.onNotice);
+    this.note = new OwnJobNote(plan.catalog, kind, { planFile: plan.file, scope: this.scope, log: this.log.path });
+    try {
+      this.note.begin();
+    } catch {
+      // A failure to write the note is reported at the job's end.
+    }
+  }
+
+  /** Adds a line to the log, and passes it on as a notice. */
+  readonly say = (line: string): void => {
+    this.log.add(line);
+    this.options.onNotice?.(line);
+  };
+
+  /** Returns the outcome of a job that an error has stopped. */
+  failure(error: unknown): Outcome {
+    return { status: EXIT_FAILED, error, summary: `${this.kind} FAILED: ${describeError(error)}` };
+  }
+
+  /** Leaves the outcome for `status`. By default, `finish` does that. Never throws. */
+  async noteEnd(outcome: Outcome, alarmFailure?: string): Promise<void> {
+    const { status, summary, run, error } = outcome;
+    this.noted = outcome;
+    // A mistyped verify says nothing about the tapes, whereas a mistyped backup is a night without one.
+    if (this.kind !== 'backup' && hasCode(error, ...MISTAKES)) return this.note.remove();
+    try {
+      await this.note.end({ time: Date.now(), status, summary, run: run?.id, alarmFailure });
+      for (const { path } of readJobNotes(this.plan.catalog).filter(this.replaces)) rmSync(path, { force: true });
+      if (this.scope.length > 0 && status !== EXIT_FAILED && alarmFailure === undefined) this.note.remove();
+    } catch (failure) {
+      if (!this.log.hasFailed) this.say(`warning: the catalog could not note how this ended: ${reasonOf(failure)}`);
+    }
+  }
+
+  /** Never throws. */
+  async saveMetrics(outcome: Outcome, say = this.say): Promise<void> {
+    const { metricsFile, name } = this.plan;
+    if (metricsFile === undefined) return;
+    try {
+      const { writeMetrics } = await import('./metrics-file.js');
+      await writeMetrics(metricsFile, name, this.kind, { ...outcome, milliseconds: performance.now() - this.start });
+    } catch (error) {
+      say(`warning: cannot write the metrics-file ${metricsFile} (${describeError(error)}); check its folder`);
+    }
+  }
+
+  /** Raises the alarms, and returns the final outcome, which differs if on-finish fails. Never throws. */
+  async finish(outcome: Outcome): Promise<Outcome> {
+    if (!this.noted) await this.noteEnd(outcome);
+    await this.saveMetrics(outcome);
+    let final = outcome;
+    try {
+      await this.runOnFinish(outcome);
+    } catch (error) {
+      this.say(`on-finish: ${describeError(error)}`);
+      final = { ...outcome, status: EXIT_FAILED, alarmError: error };
+      await this.noteEnd(this.noted!, describeError(error));
+      await this.saveMetrics(final, () => undefined);
+    }
+    this.log.add(`exit status ${final.status}`);
+    return final;
+  }
+
+  private readonly replaces = (other: JobNote): boolean => {
+    const isCovered = this.scope.length === 0 || this.scope.join() === other.scope.join();
+    const isOver = other.path !== this.note.path && !other.isRunning;
+    return other.kind === this.kind && isCovered && isOver && !isOfOtherPlan(other, this.plan);
+  };
+
+  private async runOnFinish({ status, summary }: Outcome): Promise<void> {
+    const { onFinish, onStart, name, tape } = this.plan;
+    if (!onFinish) return;
+    if (this.kind !== 'backup') {
+      // The plan's own on-finish may have started this job, and would then start it for ever.
+      if (dirname(process.env.TAPEWIRE_LOG ?? '') === dirname(this.log.path)) return;
+      if (onStart) await this.awaitBackup();
+    }
+    await runHook(onFinish, {
+      TAPE: tape,
+      TAPEWIRE_JOB: this.kind,
+      TAPEWIRE_STATUS: status,
+      TAPEWIRE_LOG: this.log.path,
+      TAPEWIRE_SUMMARY: printable(`${name}: ${summary}`).slice(0, LONGEST_SUMMARY),
+    });
+  }
+
+  /** on-finish may take away what on-start has made for a backup that is still reading it. */
+  private async awaitBackup(): Promise<void> {
+    const isBackingUp = (): boolean =>
+      readJobNotes(this.plan.catalog).some(({ kind, isRunning }) => kind === 'backup' && isRunning);
+    if (isBackingUp()) this.say('on-finish waits for the backup that is running');
+    while (isBackingUp()) await pause(SECOND, this.options.signal);
+  }
+}

@@ -1,0 +1,201 @@
+// Judges what `status` has gathered. Each concern comes with the step that ends it.
+import { accessSync, constants, existsSync } from 'node:fs';
+import { hasCode, reasonOf } from '../../shared/system/errors.js';
+import { EXIT_FAILED } from '../../shared/system/exit-status.js';
+import { counted } from '../../shared/text/counted.js';
+import { formatAge, SECOND } from '../../shared/text/durations.js';
+import { shellQuoted } from '../../shared/text/quoting.js';
+import { formatSize } from '../../shared/text/sizes.js';
+import type { AllCopies } from '../catalog/all-copies.js';
+import { isDatedAfter } from '../catalog/choose-run.js';
+import { refusalOfFullCatalog } from '../catalog/disk-room.js';
+import type { JobKind, JobNote } from '../catalog/job-notes.js';
+import { inCopy, MAIN_COPY } from '../names/copy-names.js';
+import type { Plan } from '../plan/plan.js';
+import type { CopyStatus } from './copies.js';
+import { harmOf, type KnownDamage } from './known-damage.js';
+import type { GoodBackup } from './status.js';
+
+export interface Concern {
+  /** Data is at risk if it is `failed`. An `inexact` concern needs a look. */
+  severity: 'failed' | 'inexact';
+  text: string;
+  next: string;
+}
+
+interface Site {
+  plan: Plan;
+  planWords: string[];
+  catalog: AllCopies;
+  notes: JobNote[];
+  lastGood: GoodBackup | undefined;
+  copies: CopyStatus[];
+  damage: KnownDamage[];
+}
+
+const risk = (text: string, next: string): Concern => ({ severity: 'failed', text, next });
+const flaw = (text: string, next: string): Concern => ({ severity: 'inexact', text, next });
+
+function command({ planWords }: Site, ...words: string[]): string {
+  return `"${['tapewire', ...words, ...planWords].map(shellQuoted).join(' ')}"`;
+}
+
+/** A catalog that takes no more writes cannot note a failure either. */
+function* ofCatalog({ catalog }: Site): Generator<Concern> {
+  if (!existsSync(catalog.folder)) return;
+  const full = refusalOfFullCatalog(catalog.main);
+  if (full) yield risk(full.reason, `make room for ${catalog.folder}`);
+  try {
+    accessSync(catalog.folder, constants.W_OK);
+  } catch (error) {
+    // The user who asks need not be the one who backs up.
+    if (hasCode(error, 'EACCES')) return;
+    yield risk(`the catalog cannot be written: ${reasonOf(error)}`, `mend the disk of ${catalog.folder}`);
+  }
+}
+
+function* ofJobs(site: Site, kind: JobKind): Generator<Concern> {
+  const again = `run ${command(site, kind)}`;
+  for (const { end, isRunning, log, started } of site.notes.filter((note) => note.kind === kind)) {
+    const which = `the ${kind} of ${formatAge(Date.now() - started)} ago`;
+    // What a stored run lacks is told from the run.
+    if (end?.status === EXIT_FAILED && end.run === undefined) {
+      yield risk(
+        `${formatAge(Date.now() - end.time)} ago, ${end.summary}`,
+        `see ${log} for the cause, mend that, and ${again}`,
+      );
+    } else if (!end && !isRunning)
+      yield (kind === 'verify' ? flaw : risk)(`${which} was killed, or could not note its end`, again);
+    if (end?.alarmFailure)
+      yield flaw(`on-finish failed after ${which}: ${end.alarmFailure}`, `mend on-finish, and ${again}`);
+  }
+}
+
+function* ofLatest(site: Site): Generator<Concern> {
+  const { catalog, lastGood, notes } = site;
+  const latest = catalog.runs.at(-1);
+  const locked = catalog.locked.after(latest).at(-1);
+  const rebuild = command(site, 'restore', '--rebuild-catalog');
+  if (locked) yield risk(`the backup ${locked} is not in the catalog`, `run ${rebuild} with its key in --key-file`);
+  if (!latest) {
+    const isUnderWay = notes.some(({ kind, isRunning }) => kind === 'backup' && isRunning);
+    const next = `run ${command(site, 'backup')}; but if the catalog was lost, first ${rebuild}`;
+    yield risk(`there is no backup in ${catalog.folder}`, isUnderWay ? 'wait for the backup that is running' : next);
+  } else if (latest.id !== lastGood?.id) {
+    const next = `run ${command(site, 'backup', '--level', '0')}`;
+    yield risk(`the latest backup, ${latest.id}, cannot be restored whole (${harmOf(latest, catalog)})`, next);
+  } else if (isDatedAfter(latest, Date.now())) {
+    yield risk(
+      `the latest backup, ${latest.id}, is dated in the future`,
+      `set the clock, and run ${command(site, 'backup')}`,
+    );
+  }
+}
+
+/** A backup that has begun in time may take as long again. */
+function* ofAge(site: Site): Generator<Concern> {
+  const { plan, lastGood, notes } = site;
+  const age = (lastGood?.ageSeconds ?? 0) * SECOND;
+  if (plan.maxAge === 0 || age <= plan.maxAge) return;
+  const running = notes.find(({ kind, isRunning }) => kind === 'backup' && isRunning);
+  const since = running ? Date.now() - running.started : 0;
+  if (age - since <= plan.maxAge && since <= plan.maxAge) return;
+  const next = running
+    ? `wait for the backup that is running, or see in ${running.log} what it waits for`
+    : `run ${command(site, 'backup')}, and see that a timer runs it; or raise max-age in the plan`;
+  yield risk(`the last good backup is ${formatAge(age)} old, and max-age is ${formatAge(plan.maxAge)}`, next);
+}
+
+function* ofContent(site: Site): Generator<Concern> {
+  const { plan, lastGood, notes } = site;
+  if (!lastGood) return;
+  const { id, lacks, inexactFiles, lacksFiles, isEncrypted } = lastGood;
+  const again = `run ${command(site, 'backup')}`;
+  for (const { name, reason } of lacks) {
+    if (reason === undefined) yield risk(`the last good backup lacks ${name}, which the plan names`, again);
+    else yield risk(`the last good backup lacks ${name}: ${reason}`, `mend that, and ${again}`);
+  }
+  const log = notes.find(({ end }) => end?.run === id)?.log ?? `the logs in ${plan.catalog}/logs`;
+  const hasFailed =
+    lacksFiles || notes.some(({ end }) => end?.run === id && end.status === EXIT_FAILED && lacks.length === 0);
+  const files = counted(inexactFiles, 'file');
+  if (hasFailed) {
+    yield risk(
+      `the last good backup could not store ${files} exactly, or at all`,
+      `see ${log} for the names, mend or exclude those, and ${again}`,
+    );
+  } else if (inexactFiles > 0) {
+    yield flaw(
+      `the last good backup has ${files} that changed while being read`,
+      `see ${log} for the names; the next backup stores them again`,
+    );
+  }
+  if (plan.encryptTo && !isEncrypted) yield flaw('the plan encrypts, and the last good backup is in clear', again);
+}
+
+function* ofCopies(site: Site): Generator<Concern> {
+  const { catalog, copies, lastGood } = site;
+  const full = `run ${command(site, 'backup', '--level', '0')}`;
+  for (const { name, latest, lacks, isStuck } of copies) {
+    if (lacks.length > 0) {
+      yield flaw(`the copy ${name} lacks ${counted(lacks.length, 'backup')}`, `run ${command(site, 'copy', name)}`);
+    }
+    if (isStuck) yield flaw(`the copy ${name} cannot be given the last good backup`, full);
+    if (name === MAIN_COPY && lastGood && latest !== lastGood.id && lastGood.id === catalog.runs.at(-1)?.id) {
+      yield flaw(`the plan's own tapes do not have the last good backup whole`, full);
+    }
+  }
+}
+
+/** Forgetting is advised only for a run that the last good backup does not need. */
+function stepAgainst(site: Site, { run, copy, isExported, isWholeElsewhere }: KnownDamage): string {
+  const { catalog, lastGood } = site;
+  if (isExported) return `run ${command(site, 'copy', copy, '--fresh-tape', '--export')}`;
+  const isNeeded = !lastGood || catalog.chainOf(catalog.find(lastGood.id)!).some(({ id }) => id === run);
+  if (isNeeded) return `run ${command(site, 'backup', '--level', '0')}`;
+  if (isWholeElsewhere)
+    return `another copy has it whole, so drop this one with ${command(site, 'forget', run, '--copy', copy)}`;
+  return `restore what you still need of it, and then give it up with ${command(site, 'forget', run)}`;
+}
+
+function* ofDamage(site: Site): Generator<Concern> {
+  for (const damage of site.damage.filter(({ isKept }) => isKept)) {
+    const { run, copy, harm, tapes, isWholeElsewhere } = damage;
+    const text = `the backup ${run}${inCopy(copy)} is ${harm} (${tapes.join(', ')})`;
+    yield (isWholeElsewhere ? flaw : risk)(text, stepAgainst(site, damage));
+  }
+}
+
+function* ofRoom({ copies }: Site): Generator<Concern> {
+  for (const { name, tape, room, nextBytes } of copies) {
+    if (room?.bytes === undefined || (room.bytes >= nextBytes && room.bytes > 0)) continue;
+    const text = `the next backup${inCopy(name)} may take ${formatSize(nextBytes)}, and ${formatSize(room.bytes)} was free`;
+    const next = room.hasChanger ? `give ${tape} more tapes, or keep less` : `have another tape ready for ${tape}`;
+    yield flaw(text, `${next}; the next backup counts the room again`);
+  }
+}
+
+/** Within a severity, a cause comes before its effects. */
+export function concernsOf(site: Site): Concern[] {
+  const all = [
+    ...ofCatalog(site),
+    ...ofJobs(site, 'backup'),
+    ...ofLatest(site),
+    ...ofAge(site),
+    ...ofContent(site),
+    ...ofJobs(site, 'copy'),
+    ...ofCopies(site),
+    ...ofDamage(site),
+    ...ofJobs(site, 'verify'),
+    ...ofRoom(site),
+  ];
+  return all.sort((a, b) => Number(a.severity !== 'failed') - Number(b.severity !== 'failed'));
+}
+
+/** Returns the next step when all is well. */
+export function idleAdvice(site: Site): string {
+  const isUnproved = site.copies.some(({ tape, latest, verified }) => tape !== undefined && latest && !verified);
+  return isUnproved
+    ? `nothing is needed; ${command(site, 'verify')} would prove that the tapes read back`
+    : 'nothing is needed';
+}
