@@ -26,7 +26,7 @@ export function requireKnownOptions(words: string[]): void {
     if (known.includes(token.name) || known.includes(token.name.replace(/^no-/, ''))) continue;
     const meant = token.name.length > 1 && likelyMeant(token.name, known);
     throw usageError(
-      `${page.name} has no option ${token.rawName}; ${meant ? `did you mean --${meant}?` : 'see --help'}`,
+      `${page.name.replace('tapewire ', '')} has no option ${token.rawName}; ${meant ? `did you mean --${meant}?` : 'see --help'}`,
     );
   }
 }

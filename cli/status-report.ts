@@ -55,7 +55,7 @@ function roomText({ tape, bytesOnTape, blankTapes, expiredTapes, unreadTapes, ha
     expiredTapes > 0 && `${expiredTapes} expired`,
     unreadTapes > 0 && `${unreadTapes} not yet read`,
   );
-  const none = hasChanger && 'no free tape';
+  const none = hasChanger && (tape === undefined || bytesOnTape !== undefined ? 'no free tape' : 'no further tape');
   return joined('; ', tape !== undefined && left, free ? `free tapes: ${free}` : none) || 'not known';
 }
 

@@ -1,7 +1,7 @@
 // What surrounds a backup, a verify and a copy: the log, the note for `status`, the metrics file and on-finish.
 import { rmSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { describeError, hasCode, reasonOf } from '../../shared/system/errors.js';
+import { attempt, describeError, hasCode, reasonOf } from '../../shared/system/errors.js';
 import { EXIT_FAILED } from '../../shared/system/exit-status.js';
 import { runHook } from '../../shared/system/hooks.js';
 import { pause } from '../../shared/system/retry.js';
@@ -57,11 +57,8 @@ export class Job {
     this.scope = options.scope ?? [];
     this.log = options.log ?? new JobLog(plan.catalog, kind, options.onNotice);
     this.note = new OwnJobNote(plan.catalog, kind, { planFile: plan.file, scope: this.scope, log: this.log.path });
-    try {
-      this.note.begin();
-    } catch {
-      // A failure to write the note is reported at the job's end.
-    }
+    // A failure to write the note is reported at the job's end.
+    attempt(() => this.note.begin());
   }
 
   /** Adds a line to the log, and passes it on as a notice. */
@@ -128,11 +125,8 @@ export class Job {
   private async runOnFinish({ status, summary }: Outcome): Promise<void> {
     const { onFinish, onStart, name, tape } = this.plan;
     if (!onFinish) return;
-    if (this.kind !== 'backup') {
-      // The plan's own on-finish may have started this job, and would then start it for ever.
-      if (dirname(process.env.TAPEWIRE_LOG ?? '') === dirname(this.log.path)) return;
-      if (onStart) await this.awaitBackup();
-    }
+    if (this.kind !== 'backup' && this.isStartedByPlan()) return;
+    if (this.kind !== 'backup' && onStart) await this.awaitBackup();
     await runHook(onFinish, {
       TAPE: tape,
       TAPEWIRE_JOB: this.kind,
@@ -142,11 +136,20 @@ export class Job {
     });
   }
 
+  /** If on-finish has started this job, it would do so for ever. If on-start has, the backup is waiting for it. */
+  private isStartedByPlan(): boolean {
+    const { TAPEWIRE_LOG: log = '', TAPEWIRE_LEVEL: level } = process.env;
+    return dirname(log) === dirname(this.log.path) || (level !== undefined && this.isBackingUp());
+  }
+
   /** on-finish may take away what on-start has made for a backup that is still reading it. */
   private async awaitBackup(): Promise<void> {
-    const isBackingUp = (): boolean =>
-      readJobNotes(this.plan.catalog).some(({ kind, isRunning }) => kind === 'backup' && isRunning);
-    if (isBackingUp()) this.say('on-finish waits for the backup that is running');
-    while (isBackingUp()) await pause(SECOND, this.options.signal);
+    if (this.isBackingUp()) this.say('on-finish waits for the backup that is running');
+    while (this.isBackingUp()) await pause(SECOND, this.options.signal);
+  }
+
+  private isBackingUp(): boolean {
+    const notes = attempt(() => readJobNotes(this.plan.catalog)) ?? [];
+    return notes.some(({ kind, isRunning }) => kind === 'backup' && isRunning);
   }
 }

@@ -1,5 +1,6 @@
 import { statSync } from 'node:fs';
 import type { WrittenPlan } from '../../backup/starting/new-plan.js';
+import { isLocalPath } from '../../client/address.js';
 import { attempt } from '../../shared/system/errors.js';
 import { printable, shellQuoted } from '../../shared/text/quoting.js';
 import { addressOptions, addressOrTape } from '../address-flags.js';
@@ -17,7 +18,10 @@ interface InitFlags {
 }
 
 /** The variables that say how a drive is reached, and that a plan cannot carry. */
-const SHELL_VARIABLES = ['TOKEN', 'SSH', 'RMT', 'DIALECT', 'CA_FILE', 'HOSTS', 'DATA', 'STORE', 'CHANGER'];
+const SHELL_VARIABLES = {
+  remote: ['TOKEN', 'SSH', 'RMT', 'DIALECT', 'CA_FILE', 'HOSTS'],
+  local: ['DATA', 'STORE', 'CHANGER'],
+};
 
 function keyLines({ key }: WrittenPlan): string[] {
   if (!key) return ['The backups are not encrypted, so whoever has the tapes can read them.'];
@@ -29,10 +33,12 @@ function keyLines({ key }: WrittenPlan): string[] {
   ];
 }
 
-function hintLines({ folders }: WrittenPlan): string[] {
+function hintLines({ folders, tape }: WrittenPlan): string[] {
   const user = process.geteuid?.();
   const others = user === 0 ? [] : folders.filter((folder) => (attempt(() => statSync(folder).uid) ?? user) !== user);
-  const variables = SHELL_VARIABLES.map((name) => `TAPEWIRE_${name}`).filter((name) => process.env[name]);
+  const variables = SHELL_VARIABLES[isLocalPath(tape) ? 'local' : 'remote']
+    .map((name) => `TAPEWIRE_${name}`)
+    .filter((name) => process.env[name]);
   return [
     ...(others.length > 0
       ? [`You do not own ${others.join(', ')}. To store files that you cannot read, back up as root.`]

@@ -48,6 +48,18 @@ test('docs/backups.md makes a level 0 and a level 1, and restores them', async (
   t.deepEqual(describeTree(`${root}/tmp/restored${root}/home`), describeTree(`${root}/home`));
 });
 
+test("the README's first three commands back up and restore", async (t) => {
+  const { paste, root } = await machineWithVault(t);
+  const output = await paste(firstExampleOf('README.md').replace(' /etc ', ' /etc/tapewire '));
+  t.regex(output, /^Next: tapewire backup$.*encrypted to .*level 0, is stored/ms);
+  t.deepEqual(describeTree(`${root}/tmp/restored${root}/home`), describeTree(`${root}/home`));
+});
+
+test('docs/status.md finds all well', async (t) => {
+  const { paste } = await machineWithVault(t);
+  t.regex(await paste(firstExampleOf('docs/status.md')), /: all is well\n.*; verified .*next +nothing is needed\n$/s);
+});
+
 test('docs/copies.md restores from its copy', async (t) => {
   const { paste, root } = await machineWithVault(t);
   t.regex(await paste(firstExampleOf('docs/copies.md')), /copied to offsite .*take the tape OFF2 off site/s);

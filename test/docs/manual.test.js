@@ -55,19 +55,16 @@ const withoutPaths = (lines) =>
     .replaceAll(`${ROOT}/README.md`, 'README.md')
     .replaceAll(/^(export \w+)=.*/gm, '$1');
 
-testWith('tar')(
-  "the README's first screen has the lines that the server prints, and they restore a file",
-  async (t) => {
-    const server = await serve(t);
-    const [printed] = await server.waitFor(/^ {2}export .*restored whole\n/ms);
-    const [, example] = blocksOf('README.md', 'sh');
-    t.is(withoutPaths(printed.replaceAll(/^ +/gm, '')), withoutPaths(example));
-    const script = example
-      .replace('tcp://127.0.0.1:7420', server.urls.tcp)
-      .replace('~/.local/share/tapewire', server.data);
-    t.regex(await bash(script, { cwd: ROOT, env: { TMPDIR: tempFolder() } }), /restored whole\n$/);
-  },
-);
+testWith('tar')('the README has the lines that the server prints, and they restore a file', async (t) => {
+  const server = await serve(t);
+  const [printed] = await server.waitFor(/^ {2}export .*restored whole\n/ms);
+  const example = blocksOf('README.md', 'sh')[2];
+  t.is(withoutPaths(printed.replaceAll(/^ +/gm, '')), withoutPaths(example));
+  const script = example
+    .replace('tcp://127.0.0.1:7420', server.urls.tcp)
+    .replace('~/.local/share/tapewire', server.data);
+  t.regex(await bash(script, { cwd: ROOT, env: { TMPDIR: tempFolder() } }), /restored whole\n$/);
+});
 
 function anchorsOf(page) {
   const headings = [...textOf(page).matchAll(/^#+ (.*)/gm)].map(([, heading]) => heading.toLowerCase());
