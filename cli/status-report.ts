@@ -47,15 +47,16 @@ function runningRows(jobs: JobStatus[]): Row[] {
   return running.map(({ job, started }) => ['running', `a ${job}, since ${formatDate(started.getTime())}`]);
 }
 
-function roomText({ tape, bytesOnTape, blankTapes, expiredTapes, unreadTapes, hasChanger }: Room): string {
-  const left = bytesOnTape === undefined ? `no known limit on ${tape}` : `${formatSize(bytesOnTape)} on ${tape}`;
+function roomText({ tape, bytesOnTape, blankTapes, expiredTapes, unreadTapes, hasChanger, diskFree }: Room): string {
+  const where = bytesOnTape === diskFree ? `the disk under ${tape}` : tape;
+  const left = bytesOnTape === undefined ? `no known limit on ${tape}` : `${formatSize(bytesOnTape)} on ${where}`;
   const free = joined(
     ', ',
     blankTapes > 0 && `${blankTapes} blank`,
     expiredTapes > 0 && `${expiredTapes} expired`,
     unreadTapes > 0 && `${unreadTapes} not yet read`,
   );
-  const none = hasChanger && (tape === undefined || bytesOnTape !== undefined ? 'no free tape' : 'no further tape');
+  const none = hasChanger && 'no free tape';
   return joined('; ', tape !== undefined && left, free ? `free tapes: ${free}` : none) || 'not known';
 }
 

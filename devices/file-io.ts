@@ -3,7 +3,7 @@
 import * as fs from 'node:fs';
 import { promisify } from 'node:util';
 import { afterBytes, totalBytes, type Allocate } from '../shared/system/buffers.js';
-import { hasCode, TapeError } from '../shared/system/errors.js';
+import { attempt, hasCode, TapeError } from '../shared/system/errors.js';
 import { noteShortLived } from '../shared/system/young-garbage.js';
 import { KIB, MIB } from '../shared/text/sizes.js';
 
@@ -77,12 +77,13 @@ export function isDiskFull(error: unknown): boolean {
   return hasCode(error, 'ENOSPC', 'EDQUOT', 'EFBIG', 'Unknown system error -122');
 }
 
+/** Returns the free bytes on the disk under `path`, if they can be learned. */
+export function diskFree(path: string | Buffer): number | undefined {
+  const stats = attempt(() => fs.statfsSync(path));
+  return stats && stats.bavail * stats.bsize;
+}
+
 /** Returns the bytes that can be reserved on the disk under `path`: only a share, as others write there too. */
 export function diskRoom(path: string | Buffer): number {
-  try {
-    const { bavail, bsize } = fs.statfsSync(path);
-    return Math.max(0, Math.floor((bavail * bsize) / 4) - 64 * KIB);
-  } catch {
-    return 0;
-  }
+  return Math.max(0, Math.floor((diskFree(path) ?? 0) / 4) - 64 * KIB);
 }

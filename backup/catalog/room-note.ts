@@ -12,9 +12,11 @@ const COUNT = z.int().nonnegative();
 const ROOM = z.object({
   /** The tape that the next backup is added to. */
   tape: z.string().optional(),
-  /** The free bytes on that tape, and on all the tapes that can be had. Absent if unknown, or only a disk limits them. */
+  /** The free bytes on that tape, and on all the tapes that can be had. Absent if no limit is known. */
   bytesOnTape: COUNT.optional(),
   bytes: COUNT.optional(),
+  /** For virtual tapes: the free bytes on their disk. */
+  diskFree: COUNT.optional(),
   /** The free tapes. An unread cartridge may be blank. Without a changer, only the expired ones are known. */
   blankTapes: COUNT,
   expiredTapes: COUNT,

@@ -16,7 +16,7 @@ import { RunCopier, type CopyTarget } from './run-copier.js';
 import { RunSources, TRY_AGAIN, type Source } from './run-sources.js';
 import { Spool } from './spool.js';
 
-interface WriterOptions extends BackupContext {
+interface WriterOptions extends BackupContext, Pick<CopyTarget, 'onHealth'> {
   onReport?: ((line: string) => void) | undefined;
   /** Gets each run that has been committed, with only its new instances. */
   written: Run[];
@@ -76,7 +76,15 @@ export class CopyWriter {
     try {
       for (const run of runs) {
         const spared = catalog.runs.filter(({ id }) => neededIds.has(id));
-        const target = { plan: planOfCopy(plan, name), name, drive, catalog, spared, refusals };
+        const target = {
+          plan: planOfCopy(plan, name),
+          name,
+          drive,
+          catalog,
+          spared,
+          refusals,
+          onHealth: options.onHealth,
+        };
         await this.copyRun(run, { ...target, startsSet: startsSet && options.written.length === 0 });
       }
     } finally {

@@ -1,6 +1,7 @@
 // Gives each of a plan's copies what it lacks. It reads tapes only, and needs no private key.
 import type { Drive } from '../../archive/drive/drive.js';
 import { namesInStack } from '../../shared/device/changer.js';
+import type { DriveHealth } from '../../shared/device/health.js';
 import { describeError, hasCode, usageError } from '../../shared/system/errors.js';
 import { AllCopies } from '../catalog/all-copies.js';
 import { Catalog } from '../catalog/catalog.js';
@@ -140,6 +141,10 @@ class CopyJob {
     const absence = await this.findAbsent(drive, catalog.runs);
     const held = await noteLastInstances(plan, copy, catalog, drives);
     const tried = new Set<string>();
+    let health: DriveHealth = {};
+    const onHealth = (latest: DriveHealth): void => {
+      health = latest;
+    };
     // Appending to a tape may show that it has lost runs, which a further round then writes again.
     for (let round = scope; ; round = { ...round, freshTape: false }) {
       const all = new AllCopies(plan.catalog, [catalog]);
@@ -147,7 +152,12 @@ class CopyJob {
       const runs = work.runs.filter(({ id }) => !tried.has(id));
       if (runs.length === 0) break;
       for (const { id } of runs) tried.add(id);
-      const writer = new CopyWriter(plan, copy, all, drives, { ...options, written: result.written, fail: this.fail });
+      const writer = new CopyWriter(plan, copy, all, drives, {
+        ...options,
+        written: result.written,
+        fail: this.fail,
+        onHealth,
+      });
       held.push(...work.needed);
       await writer.write(runs, held, round.freshTape === true);
     }
@@ -157,7 +167,7 @@ class CopyJob {
     }
     await noteExpiries(planOfCopy(plan, copy.name), catalog);
     if (scope.export) await this.export(drive, catalog, absence.volumes);
-    await noteRoom(planOfCopy(plan, copy.name), catalog, drive);
+    await noteRoom(planOfCopy(plan, copy.name), catalog, drive, health);
   }
 
   private reliedOn(catalog: Catalog): Run[] {

@@ -8,6 +8,7 @@ import { BLOCK } from '../../archive/tar/block.js';
 import { encodeVolumeHeader, markAsOurs, volumeLabel } from '../../archive/tar/volume-header.js';
 import { PassingMembers } from '../../archive/volumes/passing-members.js';
 import { VolumeWriter } from '../../archive/volumes/volume-writer.js';
+import type { DriveHealth } from '../../shared/device/health.js';
 import { syncPath } from '../../shared/system/durable-file.js';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
@@ -37,6 +38,8 @@ export interface CopyTarget {
   startsSet: boolean;
   /** The tapes that have failed during this job. */
   refusals: Map<string, string>;
+  /** Called with what the drive says of itself once the run is written. */
+  onHealth: (health: DriveHealth) => void;
 }
 
 function labelOf({ label }: TapeArchive): ArchiveLabel {
@@ -75,6 +78,7 @@ export class RunCopier {
       for (const source of sources) copied.archives.push(await this.writeArchive(source));
       await this.writeIndex(copied, sources);
       await tapes.confirm();
+      target.onHealth(tapes.health.latest);
       return copied;
     } catch (error) {
       if (hasCode(error, 'EIO', 'ERR_VERIFY')) await tapes.reportHealth();

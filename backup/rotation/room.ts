@@ -41,6 +41,11 @@ function sumOf(rooms: (number | undefined)[]): number | undefined {
   return rooms.includes(undefined) ? undefined : rooms.reduce((sum: number, room) => sum + room!, 0);
 }
 
+function leastOf(...limits: (number | undefined)[]): number | undefined {
+  const known = limits.filter((limit) => limit !== undefined);
+  return known.length > 0 ? Math.min(...known) : undefined;
+}
+
 /** Every cartridge of a library is taken to be as large as the one that the drive has reported on. */
 function roomInChanger(plan: Plan, shelf: Shelf, listed: ListedTape[], health: DriveHealth): Room {
   const byName = new Map(listed.map((tape) => [tape.name, tape]));
@@ -52,19 +57,22 @@ function roomInChanger(plan: Plan, shelf: Shelf, listed: ListedTape[], health: D
   const uses = usable
     .filter((each) => each !== current)
     .map(({ use, tape }) => (tape.imageBytes === 0 ? 'blank' : use));
+  const recycled = usable.filter(({ use }) => use === 'recycle').map(({ tape }) => tape.imageBytes);
   const count = (wanted: Candidate['use']): number => uses.filter((use) => use === wanted).length;
   return {
     tape: current?.name,
-    bytesOnTape: current && rooms[0],
-    bytes: sumOf(rooms),
+    bytesOnTape: current && leastOf(rooms[0], health.diskFree),
+    bytes: leastOf(sumOf(rooms), sumOf([health.diskFree, ...recycled])),
     blankTapes: count('blank'),
     expiredTapes: count('recycle'),
     unreadTapes: count('unknown'),
     hasChanger: true,
+    diskFree: health.diskFree,
   };
 }
 
-function roomByHand(plan: Plan, shelf: Shelf, { roomLeft }: DriveHealth): Room {
+function roomByHand(plan: Plan, shelf: Shelf, health: DriveHealth): Room {
+  const roomLeft = health.roomLeft ?? health.diskFree;
   return {
     tape: shelf.current,
     bytesOnTape: roomLeft,
@@ -74,11 +82,12 @@ function roomByHand(plan: Plan, shelf: Shelf, { roomLeft }: DriveHealth): Room {
     expiredTapes: rotates(plan) ? shelf.byName.filter(({ use }) => use === 'recycle').length : 0,
     unreadTapes: 0,
     hasChanger: false,
+    diskFree: health.diskFree,
   };
 }
 
 /** Never throws, since the job's work is stored by now. `health` is what the drive has said of its last tape. */
-export async function noteRoom(plan: Plan, catalog: Catalog, drive: Drive, health: DriveHealth = {}): Promise<void> {
+export async function noteRoom(plan: Plan, catalog: Catalog, drive: Drive, health: DriveHealth): Promise<void> {
   try {
     drive.changer.forgetList();
     const listed = drive.usesChanger ? await drive.changer.list() : undefined;

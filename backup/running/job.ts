@@ -21,7 +21,7 @@ export interface Outcome {
   /** The run that a backup has stored. */
   run?: Run | undefined;
   /** The error that stopped the job. */
-  error?: unknown;
+  error?: Error;
   /** The error that on-finish failed with. It has been reported. */
   alarmError?: unknown;
   /** The further gauges of this kind of job, by their names. */
@@ -69,7 +69,7 @@ export class Job {
 
   /** Returns the outcome of a job that an error has stopped. */
   failure(error: unknown): Outcome {
-    return { status: EXIT_FAILED, error, summary: `${this.kind} FAILED: ${describeError(error)}` };
+    return { status: EXIT_FAILED, error: error as Error, summary: `${this.kind} FAILED: ${describeError(error)}` };
   }
 
   /** Leaves the outcome for `status`. By default, `finish` does that. Never throws. */

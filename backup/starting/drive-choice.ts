@@ -38,8 +38,9 @@ async function stateOf(address: string, options: AddressOptions): Promise<string
   return lookAt(address, options).catch((error: unknown) => {
     if (hasCode(error, 'EBUSY')) return `works, but is busy now (${reasonOf(error)})`;
     if (inBucket && hasCode(error, 'ENOENT')) return 'is made by the first backup';
-    if (!remote || !hasCode(error, 'ENOENT') || !isDeviceName(path) || address === virtualDriveBeside(address))
+    if (!remote || !hasCode(error, 'ENOENT') || !isDeviceName(path) || address === virtualDriveBeside(address)) {
       throw error;
+    }
     const instead = `with Tapewire on that machine, ${virtualDriveBeside(address)} keeps tapes on its disk`;
     throw new TapeError('ENOENT', `${reasonOf(error)}; ${instead}`, { address });
   });

@@ -10,6 +10,7 @@ import type { AllCopies } from '../catalog/all-copies.js';
 import { isDatedAfter } from '../catalog/choose-run.js';
 import { refusalOfFullCatalog } from '../catalog/disk-room.js';
 import type { JobKind, JobNote } from '../catalog/job-notes.js';
+import type { Room } from '../catalog/room-note.js';
 import { inCopy, MAIN_COPY } from '../names/copy-names.js';
 import type { Plan } from '../plan/plan.js';
 import type { CopyStatus } from './copies.js';
@@ -64,10 +65,12 @@ function* ofJobs(site: Site, kind: JobKind): Generator<Concern> {
         `${formatAge(Date.now() - end.time)} ago, ${end.summary}`,
         `see ${log} for the cause, mend that, and ${again}`,
       );
-    } else if (!end && !isRunning)
+    } else if (!end && !isRunning) {
       yield (kind === 'verify' ? flaw : risk)(`${which} was killed, or could not note its end`, again);
-    if (end?.alarmFailure)
+    }
+    if (end?.alarmFailure) {
       yield flaw(`on-finish failed after ${which}: ${end.alarmFailure}`, `mend on-finish, and ${again}`);
+    }
   }
 }
 
@@ -153,8 +156,9 @@ function stepAgainst(site: Site, { run, copy, isExported, isWholeElsewhere }: Kn
   if (isExported) return `run ${command(site, 'copy', copy, '--fresh-tape', '--export')}`;
   const isNeeded = !lastGood || catalog.chainOf(catalog.find(lastGood.id)!).some(({ id }) => id === run);
   if (isNeeded) return `run ${command(site, 'backup', '--level', '0')}`;
-  if (isWholeElsewhere)
+  if (isWholeElsewhere) {
     return `another copy has it whole, so drop this one with ${command(site, 'forget', run, '--copy', copy)}`;
+  }
   return `restore what you still need of it, and then give it up with ${command(site, 'forget', run)}`;
 }
 
@@ -166,11 +170,16 @@ function* ofDamage(site: Site): Generator<Concern> {
   }
 }
 
+function stepToRoom({ hasChanger, diskFree = Infinity }: Room, drive: string, bytes: number): string {
+  if (diskFree <= bytes) return `make room on the disk under ${drive}`;
+  return hasChanger ? `give ${drive} more tapes, or keep less` : `have another tape ready for ${drive}`;
+}
+
 function* ofRoom({ copies }: Site): Generator<Concern> {
   for (const { name, tape, room, nextBytes } of copies) {
     if (room?.bytes === undefined || (room.bytes >= nextBytes && room.bytes > 0)) continue;
     const text = `the next backup${inCopy(name)} may take ${formatSize(nextBytes)}, and ${formatSize(room.bytes)} was free`;
-    const next = room.hasChanger ? `give ${tape} more tapes, or keep less` : `have another tape ready for ${tape}`;
+    const next = stepToRoom(room, tape!, nextBytes);
     yield flaw(text, `${next}; the next backup counts the room again`);
   }
 }

@@ -89,7 +89,7 @@ async function perform(
     const status = await device.status();
     const health = await device.health();
     if (!asJson) return table(statusRows(status, health));
-    return json(Object.keys(health).length > 0 ? { ...status, health } : status);
+    return json(Object.keys(health).some((key) => key !== 'diskFree') ? { ...status, health } : status);
   }
   if (operation === 'tell') {
     const block = await device.tell();

@@ -62,6 +62,8 @@ export interface Medium {
   discardRest(): Promise<void>;
   /** How many more bytes are sure not to be refused for lack of space. */
   freeRoom(): number;
+  /** The free bytes on the disk that the tape lies on. A bucket has no such limit. */
+  diskFree?(): number | undefined;
   /**
    * For a client that acts on each answer. Resolves only if the records so far would outlive this process, and with
    * `sync` also a power loss. Their file would then be found closed.

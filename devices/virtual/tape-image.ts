@@ -5,7 +5,7 @@ import { diskFull, MAX_RECORD_BYTES, type WriteOutcome } from '../../shared/devi
 import type { Allocate } from '../../shared/system/buffers.js';
 import { reasonOf, TapeError, toTapeError } from '../../shared/system/errors.js';
 import { MIB } from '../../shared/text/sizes.js';
-import { diskRoom, isDiskFull, readAt, syncFile, truncateFile, writeAt } from '../file-io.js';
+import { diskFree, diskRoom, isDiskFull, readAt, syncFile, truncateFile, writeAt } from '../file-io.js';
 import { FileWatch } from '../file-watch.js';
 import { notBefore } from '../last-write.js';
 import { lockImage } from './image-lock.js';
@@ -245,6 +245,10 @@ export class TapeImage implements Medium {
 
   freeRoom(): number {
     return diskRoom(this.path);
+  }
+
+  diskFree(): number | undefined {
+    return diskFree(this.path);
   }
 
   async saveSettings(settings: TapeSettings): Promise<void> {

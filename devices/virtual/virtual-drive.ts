@@ -13,6 +13,7 @@ import {
   type TapeStatus,
   type WriteOutcome,
 } from '../../shared/device/device.js';
+import type { DriveHealth } from '../../shared/device/health.js';
 import type { Allocate } from '../../shared/system/buffers.js';
 import { finishAll, orUndefinedOn, TapeError, toTapeError } from '../../shared/system/errors.js';
 import { counted } from '../../shared/text/counted.js';
@@ -246,6 +247,11 @@ export class VirtualDrive extends BaseDevice {
       softErrors: 0,
       flags,
     };
+  }
+
+  override async health(): Promise<DriveHealth> {
+    const diskFree = this.loader.tape?.diskFree?.();
+    return diskFree === undefined ? {} : { diskFree };
   }
 
   async tell(): Promise<number> {

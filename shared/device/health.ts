@@ -28,6 +28,8 @@ export interface DriveHealth {
   /** The drive's estimate, in bytes before compression. */
   roomLeft?: number;
   capacity?: number;
+  /** For a virtual tape: the free bytes on its disk. */
+  diskFree?: number;
   readErrors?: ErrorCounts;
   writeErrors?: ErrorCounts;
   /** The list is empty if the drive supports TapeAlert and no flag is set. */

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import * as library from 'tapewire/backup';
 import { flipBit } from '../support/backup-site.js';
 import { copySite, OFFSITE } from '../support/copy-site.js';
-import { localSite } from '../support/local-site.js';
+import { localSite, testAsRoot } from '../support/local-site.js';
 import { withClock } from '../support/mishaps/world.js';
 import { start, TAPEWIRE } from '../support/programs.js';
 import { rotatingSite } from '../support/rotating-site.js';
@@ -159,6 +159,15 @@ test.serial('a pool that will not take the next backup needs a look before that 
     next: 'give /dev/nrmt0 more tapes, or keep less; the next backup counts the room again',
   });
   await t.throwsAsync(site.backUp(), { code: 'ERR_NO_TAPE' });
+});
+
+testAsRoot('unshare')('so does the disk under a virtual tape', async (t) => {
+  const site = localSite();
+  fs.writeFileSync(site.planFile, 'tape = "../m/t.tap"\nfolders = ["../src"]\ncatalog = "../c"\nfull-every = 0');
+  await site.withMounts('mkdir m; mount -t tmpfs -o size=1M none m; head -c 600K /dev/urandom >src/b; tapewire backup');
+  const { status, next } = await statusOf(site);
+  t.is(status, 1);
+  t.regex(next, /^make room on the disk under \S+\/m\/t\.tap/);
 });
 
 test.serial('of several plans the worst decides, and one that cannot be read hides no other', async (t) => {
