@@ -22,7 +22,7 @@ function savePlan(folder, tape, source) {
 }
 
 /** One file in a hundred has content. More would measure the disk, and ten million would not fit on it. */
-function makeFiles(root, count) {
+export function makeFiles(root, count) {
   for (let i = 0; i < count; i++) {
     const folder = join(root, `group-${Math.floor(i / 10_000)}`, `folder-${Math.floor(i / FILES_PER_FOLDER)}`);
     const isFirst = i % FILES_PER_FOLDER === 0;

@@ -3,6 +3,7 @@ import { sections as backups, longSections as longBackups } from './backups.js';
 import { sections as bucket } from './bucket.js';
 import { sections as checksums } from './checksums.js';
 import { sections as copies } from './copies.js';
+import { sections as daily } from './daily.js';
 import { sections as driveBuffer } from './drive-buffer.js';
 import { sections as encryption } from './encryption.js';
 import { sections as files } from './files.js';
@@ -32,6 +33,7 @@ const usual = {
   ...backups,
   ...encryption,
   ...copies,
+  ...daily,
   ...bucket,
 };
 const sections = { ...usual, ...longBackups, ...cuts, ...liveTree };
