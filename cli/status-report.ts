@@ -4,7 +4,8 @@ import { inCopy } from '../backup/names/copy-names.js';
 import { timeOfRun } from '../backup/names/labels.js';
 import type { CopyStatus } from '../backup/status/copies.js';
 import type { KnownDamage } from '../backup/status/known-damage.js';
-import type { GoodBackup, JobStatus, PlanStatus } from '../backup/status/status.js';
+import type { GoodBackup } from '../backup/status/last-good.js';
+import type { JobStatus, PlanStatus } from '../backup/status/status.js';
 import { counted } from '../shared/text/counted.js';
 import { formatAge, SECOND } from '../shared/text/durations.js';
 import { printable } from '../shared/text/quoting.js';
@@ -69,12 +70,13 @@ function copyRows({ name, tape, latest, verified, isLatestVerified, room }: Copy
   return rows;
 }
 
-function damageText({ run, copy, harm, tapes, isExported, isKept, isWholeElsewhere }: KnownDamage): string {
+function damageText({ run, copy, harm, tapes, isExported, isKept, isRestorable, isAccepted }: KnownDamage): string {
   const where = `${tapes.join(', ')}${isExported ? ', exported' : ''}`;
   return joined(
     '; ',
     `${run}${inCopy(copy)} is ${harm} (${where})`,
-    isWholeElsewhere && 'another copy is whole',
+    isRestorable && 'another copy makes up for it',
+    isAccepted && 'accepted',
     !isKept && 'it has expired',
   );
 }

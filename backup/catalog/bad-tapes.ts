@@ -2,10 +2,10 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { z } from 'zod';
-import { replaceFile } from '../../shared/system/durable-file.js';
 import { ignoring, reasonOf } from '../../shared/system/errors.js';
 import { isSameTape, type TapeIdentity } from '../names/tape-names.js';
-import { damagedCatalog, unwritableCatalog } from '../records/catalog-errors.js';
+import { damagedCatalog } from '../records/catalog-errors.js';
+import { saveNote } from './note-file.js';
 
 export const BAD_TAPES_FILE = 'faults.json';
 
@@ -41,9 +41,7 @@ export class BadTapes {
   }
 
   private async save(badTapes: BadTape[]): Promise<void> {
-    await replaceFile(this.path, `${JSON.stringify(badTapes, null, 2)}\n`).catch((error: unknown) => {
-      throw unwritableCatalog(this.path, error);
-    });
+    await saveNote(this.path, `${JSON.stringify(badTapes, null, 2)}\n`);
     this.badTapes = badTapes;
   }
 

@@ -1,7 +1,7 @@
 // The catalog has a folder for each run. Its run.json is written last, and a run is committed only when that exists.
 import { closeSync, mkdirSync, openSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { replaceFile, syncPath } from '../../shared/system/durable-file.js';
+import { replacePrivateFile, syncPath } from '../../shared/system/durable-file.js';
 import { ignoring, reasonOf, TapeError } from '../../shared/system/errors.js';
 import { tryLock } from '../../shared/system/file-lock.js';
 import { formatOf, type ArchiveFiles } from '../formats/format.js';
@@ -9,6 +9,7 @@ import { SUFFIXES } from '../formats/indexed.js';
 import { COPY_FOLDER_PREFIX } from '../names/copy-names.js';
 import { COPY_NAME, isRunId, RUN_ID } from '../names/labels.js';
 import { unwritableCatalog, writingCatalog } from '../records/catalog-errors.js';
+import { ACCEPTED_FILE } from './accepted.js';
 import { DroppedRuns } from './dropped.js';
 import { JOBS_FOLDER } from './job-notes.js';
 import { ROOM_FILE } from './room-note.js';
@@ -37,7 +38,7 @@ const RUN_FILE = 'run.json';
 export const MANIFEST_FILE = 'manifest.json';
 
 const OWN_PATH = new RegExp(
-  `^((dropped|${BAD_TAPES_FILE}|job|${JOBS_FOLDER}|lock|locked|name|rebuilding|${ROOM_FILE}|running|${RUN_ID}|${COPY_FOLDER_PREFIX}${COPY_NAME})(/|$)|logs/${RUN_ID}(\\.(verify|copy))?\\.log$)`,
+  `^((${ACCEPTED_FILE}|dropped|${BAD_TAPES_FILE}|job|${JOBS_FOLDER}|lock|locked|name|rebuilding|${ROOM_FILE}|running|${RUN_ID}|${COPY_FOLDER_PREFIX}${COPY_NAME})(/|$)|logs/${RUN_ID}(\\.(verify|copy))?\\.log$)`,
 );
 
 /** Whether a path in the catalog's folder is part of the catalog. Users may keep other files there. */
@@ -165,7 +166,7 @@ export class Catalog {
   async save(run: Run): Promise<void> {
     preferBestInstances(run);
     try {
-      await replaceFile(this.runFile(run.id), encodeRun(run));
+      await replacePrivateFile(this.runFile(run.id), encodeRun(run), this.folderOf(run.id));
       await syncPath(this.folder);
     } catch (error) {
       throw unwritableCatalog(this.runFile(run.id), error);

@@ -13,7 +13,9 @@ export const JOBS_FOLDER = 'jobs';
 export const JOB_KINDS = ['backup', 'verify', 'copy'] as const;
 export type JobKind = (typeof JOB_KINDS)[number];
 
-const NOTE_NAME = new RegExp(`^(${RUN_ID})\\.(${JOB_KINDS.join('|')})\\.\\w+\\.json$`);
+const NOTE_NAME = new RegExp(`^(${RUN_ID})\\.(${JOB_KINDS.join('|')}|on-finish)\\.\\w+\\.json$`);
+
+const RUN_IN_COPY = z.object({ run: z.string(), copy: z.string() });
 
 const END = z.object({
   /** In milliseconds since 1970. */
@@ -22,6 +24,8 @@ const END = z.object({
   summary: z.string(),
   /** The id of the run that a backup has stored. */
   run: z.string().optional(),
+  /** The runs that a verify has found damaged, or could not check. */
+  failedRuns: z.array(RUN_IN_COPY).optional(),
   /** Why on-finish has failed. */
   alarmFailure: z.string().optional(),
 });
@@ -31,15 +35,18 @@ const CONTENT = z.object({
   /** The words that have narrowed the job, such as `--tape A`. */
   scope: z.array(z.string()).default([]),
   log: z.string().optional(),
+  pid: z.int().optional(),
   end: END.optional(),
 });
 
+export type RunInCopy = z.infer<typeof RUN_IN_COPY>;
 export type NotedEnd = z.infer<typeof END>;
 type Content = z.infer<typeof CONTENT>;
 
 export interface JobNote extends Content {
   path: string;
-  kind: JobKind;
+  /** A note of the kind `on-finish` is there only while that command runs. */
+  kind: JobKind | 'on-finish';
   started: number;
   isRunning: boolean;
 }
@@ -65,7 +72,7 @@ export function readJobNotes(catalog: string): JobNote[] {
       const [, id, kind] = NOTE_NAME.exec(name) ?? [];
       const path = join(folder, name);
       const note = id === undefined ? undefined : ignoring(['ENOENT'], () => readNote(path));
-      return note ? { ...note, path, kind: kind as JobKind, started: timeOfRun(id!) } : [];
+      return note ? { ...note, path, kind: kind as JobNote['kind'], started: timeOfRun(id!) } : [];
     });
   } catch (error) {
     throw new TapeError('ERR_CATALOG', `cannot read ${folder}: ${reasonOf(error)}; check its owner and mode`);
@@ -79,7 +86,7 @@ export class OwnJobNote {
 
   constructor(
     private readonly catalog: string,
-    kind: JobKind,
+    kind: JobNote['kind'],
     private readonly content: Content,
   ) {
     const mark = Math.random().toString(36).slice(2, 8);
@@ -93,7 +100,7 @@ export class OwnJobNote {
     this.fd = openPrivate(draft, constants.O_WRONLY, this.catalog);
     tryLock(this.fd);
     // On a full disk, an empty note still shows that a job has begun.
-    attempt(() => writeFileSync(this.fd!, JSON.stringify(this.content)));
+    attempt(() => writeFileSync(this.fd!, JSON.stringify({ ...this.content, pid: process.pid })));
     renameSync(draft, this.path);
   }
 

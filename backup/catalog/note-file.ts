@@ -1,13 +1,14 @@
-// A note is a small file about one run, in a folder of the catalog that exists only once it is needed.
-import { mkdirSync, rmSync } from 'node:fs';
+// A note is a small file of the catalog, whose folder exists only once it is needed. It belongs to the catalog's owner.
+import { rmSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { replaceFile } from '../../shared/system/durable-file.js';
+import { replacePrivateFile } from '../../shared/system/durable-file.js';
+import { makePrivateFolder } from '../../shared/system/private-file.js';
 import { unwritableCatalog, writingCatalog } from '../records/catalog-errors.js';
 
 export async function saveNote(path: string, text: string): Promise<void> {
   try {
-    mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
-    await replaceFile(path, text);
+    makePrivateFolder(dirname(path));
+    await replacePrivateFile(path, text, dirname(path));
   } catch (error) {
     throw unwritableCatalog(path, error);
   }

@@ -22,7 +22,8 @@ export function matcherFor(patterns: string[], host: string | undefined, ignoreC
   // Each pattern is also tried as a literal name, plain and unquoted, since names may contain brackets or backslashes.
   const all = [...tidied, ...tidied.map(asPlainPattern), ...tidied.map(unquotedName).map(asPlainPattern)];
   const composed = all.map((pattern) => pattern.normalize());
-  const isMatch = excluder(composed.map((pattern) => foldedName(pattern, ignoreCase)));
+  const caseless = ignoreCase ? composed.map((pattern) => pattern.replaceAll('[:upper:]', '[:lower:]')) : composed;
+  const isMatch = excluder(caseless.map((pattern) => foldedName(pattern, ignoreCase)));
   const { plainTexts } = new NameSet(composed, { wildcards: true });
   const texts = [...new Set(plainTexts.map((text) => textInEveryForm(text.replace(/^\//, ''))))];
   return {

@@ -1,5 +1,5 @@
 // Files of private keys, as age-keygen writes them. `age -p` may have guarded one with a passphrase.
-import { createReadStream } from 'node:fs';
+import { createReadStream, statSync } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import { writeNewFile } from '../../shared/system/durable-file.js';
 import { attempt, codeOf, hasCode, reasonOf, TapeError } from '../../shared/system/errors.js';
@@ -82,6 +82,12 @@ export async function readKeyFile(path: string, ask?: AskForPassphrase): Promise
   }
   if (keys.length === 0) throw unusable(path, 'has no key in it');
   return keys;
+}
+
+/** Whether the file is known to open nothing of these recipients. A pipe is left alone, since it might never end. */
+export async function isKeyOfOthers(path: string, recipients: string[]): Promise<boolean> {
+  const keys = attempt(() => statSync(path).isFile()) ? await readKeyFile(path).catch(() => undefined) : undefined;
+  return keys?.every(({ recipient }) => !recipients.includes(recipient)) ?? false;
 }
 
 async function guard(text: string, passphrase: string): Promise<string> {

@@ -10,6 +10,7 @@ import type { Plan } from '../plan/plan.js';
 import { bytesOf, tapesOf, type CatalogArchive, type Run } from '../records/run.js';
 import { runBackup, type BackupOptions } from '../storing/backup.js';
 import { Job, type Outcome } from './job.js';
+import { awaitOnFinish } from './on-finish.js';
 import { loggedContext, type PlanOptions } from './plan-context.js';
 
 interface RunOptions
@@ -59,6 +60,7 @@ async function store(plan: Plan, options: RunOptions, job: Job): Promise<Outcome
   const onArchive = (archive: CatalogArchive): void => report(archiveLine(archive));
   const { level, overwrite, newTape, acceptSourceChange, stopEncrypting } = options;
   const choices = { level, overwrite, newTape, acceptSourceChange, stopEncrypting, onArchive };
+  await awaitOnFinish(plan, { say: job.say, signal: options.signal });
   const { run, severity } = await runBackup(plan, { ...context, ...choices });
   report(runLine(run) + (severity ? `; see ${log.path}` : '') + buffer.summary);
   const summary = `${runLine(run)} (${formatSize(bytesOf(run))} on ${tapesOf(run).join(', ')})`;
@@ -69,8 +71,8 @@ async function store(plan: Plan, options: RunOptions, job: Job): Promise<Outcome
 
 /** A copy that fails does not undo the backup, but is no success either. on-finish runs once, for both. */
 async function copyAfterwards(plan: Plan, stored: Outcome, { log, say }: Job, options: CopyOptions): Promise<Outcome> {
-  const { copyWithin } = await import('./copy-job.js');
-  const job = new Job(plan, 'copy', { log });
+  const { copyJob, copyWithin } = await import('./copy-job.js');
+  const job = copyJob(plan, {}, { log });
   const copied = await copyWithin(job, plan, {}, options);
   await job.noteEnd(copied);
   await job.saveMetrics(copied, () => undefined);

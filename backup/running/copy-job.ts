@@ -5,12 +5,20 @@ import { copyBackups, type CopyOptions, type CopyResult } from '../copying/copy.
 import type { CopyScope } from '../copying/lacking.js';
 import type { Plan } from '../plan/plan.js';
 import { bytesOf } from '../records/run.js';
-import { Job, type Outcome } from './job.js';
+import { Job, type JobOptions, type Outcome } from './job.js';
 import { loggedContext, type PlanOptions } from './plan-context.js';
 import { scopeWords } from './scope-words.js';
 
 export interface CopyOutcome extends Outcome {
   results: CopyResult[];
+}
+
+export function copyJob(plan: Plan, scope: CopyScope, options: JobOptions): Job {
+  const { name, at, tape, freshTape, export: exports } = scope;
+  const named = name === undefined || plan.copies?.length === 1 ? [] : [name];
+  const words = [...named, ...scopeWords({ at, tape, 'fresh-tape': freshTape, export: exports })];
+  const covers = (other: string[]): boolean => words.length === 0 && !other.some((word) => word.startsWith('--'));
+  return new Job(plan, 'copy', { ...options, scope: words, covers });
 }
 
 /** Never throws. The summary of a failure names the copies, so that a backup can add it to its own. */
@@ -38,12 +46,7 @@ export async function copyWithAlarms(
   scope: CopyScope,
   options: PlanOptions & Pick<CopyOptions, 'onReport'>,
 ): Promise<CopyOutcome> {
-  const { name, at, tape, freshTape, export: exports } = scope;
-  const words = [
-    ...(name === undefined ? [] : [name]),
-    ...scopeWords({ at, tape, 'fresh-tape': freshTape, export: exports }),
-  ];
-  const job = new Job(plan, 'copy', { ...options, scope: words });
+  const job = copyJob(plan, scope, options);
   const onReport = job.log.before(options.onReport);
   const outcome = await copyWithin(job, plan, scope, { ...loggedContext(plan, options, job.log), onReport });
   return { ...outcome, ...(await job.finish(outcome)) };

@@ -1,17 +1,14 @@
 // What surrounds a backup, a verify and a copy: the log, the note for `status`, the metrics file and on-finish.
 import { rmSync } from 'node:fs';
-import { dirname } from 'node:path';
 import { attempt, describeError, hasCode, reasonOf } from '../../shared/system/errors.js';
 import { EXIT_FAILED } from '../../shared/system/exit-status.js';
-import { runHook } from '../../shared/system/hooks.js';
-import { pause } from '../../shared/system/retry.js';
-import { SECOND } from '../../shared/text/durations.js';
 import { printable } from '../../shared/text/quoting.js';
-import { OwnJobNote, readJobNotes, type JobKind, type JobNote } from '../catalog/job-notes.js';
+import { OwnJobNote, readJobNotes, type JobKind, type JobNote, type RunInCopy } from '../catalog/job-notes.js';
 import type { Plan } from '../plan/plan.js';
 import type { Run } from '../records/run.js';
 import { isOfOtherPlan } from '../rotation/retention.js';
 import { JobLog } from './job-log.js';
+import { isStartedByPlan, runOnFinish } from './on-finish.js';
 
 export interface Outcome {
   /** The exit status. */
@@ -26,13 +23,18 @@ export interface Outcome {
   alarmError?: unknown;
   /** The further gauges of this kind of job, by their names. */
   figures?: Record<string, number>;
+  /** The runs that a verify has gone through whole, and those among all that it has failed on. */
+  readRuns?: RunInCopy[];
+  failedRuns?: RunInCopy[] | undefined;
 }
 
 export interface JobOptions {
   onNotice?: ((text: string) => void) | undefined;
   signal?: AbortSignal | undefined;
-  /** The words that narrow the job. Its success then makes up only for a failure with the same words. */
+  /** The words that set the job apart from the plain command. */
   scope?: string[] | undefined;
+  /** Whether the job does all that one with those other words does. */
+  covers?: (scope: string[]) => boolean;
   /** The log of the job that this one is a part of. */
   log?: JobLog | undefined;
 }
@@ -74,13 +76,15 @@ export class Job {
 
   /** Leaves the outcome for `status`. By default, `finish` does that. Never throws. */
   async noteEnd(outcome: Outcome, alarmFailure?: string): Promise<void> {
-    const { status, summary, run, error } = outcome;
+    const { status, summary, run, failedRuns, error } = outcome;
     this.noted = outcome;
     // A mistyped verify says nothing about the tapes, whereas a mistyped backup is a night without one.
     if (this.kind !== 'backup' && hasCode(error, ...MISTAKES)) return this.note.remove();
     try {
-      await this.note.end({ time: Date.now(), status, summary, run: run?.id, alarmFailure });
-      for (const { path } of readJobNotes(this.plan.catalog).filter(this.replaces)) rmSync(path, { force: true });
+      await this.note.end({ time: Date.now(), status, summary, run: run?.id, failedRuns, alarmFailure });
+      for (const { path } of readJobNotes(this.plan.catalog).filter((other) => this.replaces(other, outcome))) {
+        rmSync(path, { force: true });
+      }
       if (this.scope.length > 0 && status !== EXIT_FAILED && alarmFailure === undefined) this.note.remove();
     } catch (failure) {
       if (!this.log.hasFailed) this.say(`warning: the catalog could not note how this ended: ${reasonOf(failure)}`);
@@ -116,40 +120,29 @@ export class Job {
     return final;
   }
 
-  private readonly replaces = (other: JobNote): boolean => {
-    const isCovered = this.scope.length === 0 || this.scope.join() === other.scope.join();
-    const isOver = other.path !== this.note.path && !other.isRunning;
-    return other.kind === this.kind && isCovered && isOver && !isOfOtherPlan(other, this.plan);
-  };
+  /** A failure of some runs is made up for by reading those. Any other, by the same job or a wider one. */
+  private replaces(other: JobNote, { readRuns = [] }: Outcome): boolean {
+    const { kind, note, plan, scope, options } = this;
+    if (other.kind !== kind || other.path === note.path || other.isRunning || isOfOtherPlan(other, plan)) return false;
+    const wasRead = (failed: RunInCopy): boolean =>
+      readRuns.some(({ run, copy }) => run === failed.run && copy === failed.copy);
+    return (
+      other.end?.failedRuns?.every(wasRead) ??
+      (scope.join() === other.scope.join() || options.covers?.(other.scope) === true)
+    );
+  }
 
   private async runOnFinish({ status, summary }: Outcome): Promise<void> {
-    const { onFinish, onStart, name, tape } = this.plan;
-    if (!onFinish) return;
-    if (this.kind !== 'backup' && this.isStartedByPlan()) return;
-    if (this.kind !== 'backup' && onStart) await this.awaitBackup();
-    await runHook(onFinish, {
-      TAPE: tape,
-      TAPEWIRE_JOB: this.kind,
+    const { plan, kind, say, log, options } = this;
+    // If on-finish has started this job, it would do so for ever. If on-start has, its work is still needed.
+    if (!plan.onFinish || (kind !== 'backup' && isStartedByPlan(plan))) return;
+    const variables = {
+      TAPE: plan.tape,
+      TAPEWIRE_JOB: kind,
       TAPEWIRE_STATUS: status,
-      TAPEWIRE_LOG: this.log.path,
-      TAPEWIRE_SUMMARY: printable(`${name}: ${summary}`).slice(0, LONGEST_SUMMARY),
-    });
-  }
-
-  /** If on-finish has started this job, it would do so for ever. If on-start has, the backup is waiting for it. */
-  private isStartedByPlan(): boolean {
-    const { TAPEWIRE_LOG: log = '', TAPEWIRE_LEVEL: level } = process.env;
-    return dirname(log) === dirname(this.log.path) || (level !== undefined && this.isBackingUp());
-  }
-
-  /** on-finish may take away what on-start has made for a backup that is still reading it. */
-  private async awaitBackup(): Promise<void> {
-    if (this.isBackingUp()) this.say('on-finish waits for the backup that is running');
-    while (this.isBackingUp()) await pause(SECOND, this.options.signal);
-  }
-
-  private isBackingUp(): boolean {
-    const notes = attempt(() => readJobNotes(this.plan.catalog)) ?? [];
-    return notes.some(({ kind, isRunning }) => kind === 'backup' && isRunning);
+      TAPEWIRE_LOG: log.path,
+      TAPEWIRE_SUMMARY: printable(`${plan.name}: ${summary}`).slice(0, LONGEST_SUMMARY),
+    };
+    await runOnFinish(plan, plan.onFinish, variables, { say, signal: options.signal });
   }
 }

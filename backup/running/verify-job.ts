@@ -1,6 +1,7 @@
 // Runs a verify with its log and its alarms.
 import { exitStatusFor } from '../../shared/system/exit-status.js';
 import { counted } from '../../shared/text/counted.js';
+import type { RunInCopy } from '../catalog/job-notes.js';
 import type { RunResult, VerifyOptions } from '../checking/verification.js';
 import { problemLine, resultLine, severityOf } from '../checking/verify-lines.js';
 import type { VerifyScope } from '../checking/verify-scope.js';
@@ -15,7 +16,12 @@ export interface Verified {
   verdict?: { line: string; status: number };
 }
 
-function outcomeOf(results: RunResult[]): Outcome {
+const runInCopy = ({ run, copy }: RunResult): RunInCopy => ({ run: run.id, copy });
+
+/** A verify of one tape may read only part of a run. */
+function outcomeOf(results: RunResult[], isOfOneTape: boolean): Outcome {
+  const failedRuns = results.filter(({ counts }) => counts.damaged + counts.unchecked > 0).map(runInCopy);
+  const whole = results.filter(({ wasRead }) => wasRead && !isOfOneTape).map(runInCopy);
   const total = (kind: keyof RunResult['counts']): number => results.reduce((sum, { counts }) => sum + counts[kind], 0);
   const read = new Set(results.filter(({ wasRead }) => wasRead).map(({ run }) => run.id));
   const severity = severityOf(results);
@@ -28,6 +34,8 @@ function outcomeOf(results: RunResult[]): Outcome {
   return {
     status: exitStatusFor(severity),
     summary: severity === 'failed' ? `verify FAILED: ${found.join(', ')}` : passed,
+    readRuns: [...whole, ...failedRuns],
+    failedRuns: failedRuns.length > 0 ? failedRuns : undefined,
     figures: { damaged_files: total('damaged'), unchecked_files: total('unchecked') },
   };
 }
@@ -35,16 +43,20 @@ function outcomeOf(results: RunResult[]): Outcome {
 /** Never throws: any error is returned in the outcome. `verify` does the reading. */
 export async function verifyWithAlarms(
   plan: Plan,
-  { at, tape, copy }: VerifyScope,
+  { at, tape, all, copy }: VerifyScope,
   options: PlanOptions & Pick<VerifyOptions, 'onVerifyProblem'>,
   verify: (context: VerifyOptions) => Promise<Verified>,
 ): Promise<Outcome & Verified> {
-  const job = new Job(plan, 'verify', { ...options, scope: scopeWords({ at, tape, copy }) });
+  const job = new Job(plan, 'verify', {
+    ...options,
+    scope: scopeWords({ at, tape, all, copy }),
+    covers: () => all === true && copy === undefined,
+  });
   try {
     const onVerifyProblem = job.log.before(options.onVerifyProblem, problemLine);
     const { results, verdict } = await verify({ ...loggedContext(plan, options, job.log), onVerifyProblem });
     for (const result of results) job.log.add(resultLine(result));
-    const ofTapes = outcomeOf(results);
+    const ofTapes = outcomeOf(results, tape !== undefined);
     // A source that has changed since says nothing against the backups.
     await job.noteEnd(ofTapes);
     if (verdict) job.log.add(verdict.line);

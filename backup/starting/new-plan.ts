@@ -56,15 +56,22 @@ function localSource(given: string): Source {
   }
 }
 
-async function sourceOf(given: string): Promise<Source> {
+/** A wildcard stays in the plan, under each key that it has a match for. */
+async function sourcesOf(given: string): Promise<Source[]> {
   if (given === '') throw usageError('the name of a folder is empty');
   if (/\p{Cs}/u.test(given)) throw usageError(`${given} is not UTF-8, which a plan must be; name the folder above it`);
   const onHost = parseHostFolder(given);
-  if (onHost) return { key: 'folders', entry: given, path: onHost.path };
+  if (onHost) return [{ key: 'folders', entry: given, path: onHost.path }];
   const path = resolve(given);
   const matches = hasWildcard(path) && !existsSync(path) ? await expand(path, listLocally) : [];
-  if (matches.length === 0) return localSource(given);
-  return { key: matches.some(({ kind }) => kind === 'folder') ? 'folders' : 'files', entry: path, path };
+  if (matches.length === 0) return [localSource(given)];
+  return matches.flatMap((match): Source[] => {
+    if (match.kind === 'folder') return [{ key: 'folders', entry: path, path: match.path }];
+    return [
+      { key: 'files', entry: path, path: match.path },
+      ...(match.kind === 'file' ? [] : [localSource(match.path)]),
+    ];
+  });
 }
 
 /** A key that is there already may be that of older backups, so the plan uses it. */
@@ -84,7 +91,7 @@ export async function writeNewPlan(request: PlanRequest, options: AddressOptions
   if (request.file === '') throw usageError('--plan takes the name of a file');
   const file = resolve(request.file);
   if (lstatSync(file, { throwIfNoEntry: false })) throw existingPlan(file);
-  const sources = await Promise.all(request.paths.map(sourceOf));
+  const sources = (await Promise.all(request.paths.map(sourcesOf))).flat();
   const entries = (key: Source['key']): string[] => [
     ...new Set(sources.filter((source) => source.key === key).map(({ entry }) => entry)),
   ];

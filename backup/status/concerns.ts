@@ -1,45 +1,18 @@
 // Judges what `status` has gathered. Each concern comes with the step that ends it.
-import { accessSync, constants, existsSync } from 'node:fs';
+import { accessSync, constants, existsSync, statSync } from 'node:fs';
 import { hasCode, reasonOf } from '../../shared/system/errors.js';
 import { EXIT_FAILED } from '../../shared/system/exit-status.js';
 import { counted } from '../../shared/text/counted.js';
 import { formatAge, SECOND } from '../../shared/text/durations.js';
-import { shellQuoted } from '../../shared/text/quoting.js';
 import { formatSize } from '../../shared/text/sizes.js';
-import type { AllCopies } from '../catalog/all-copies.js';
 import { isDatedAfter } from '../catalog/choose-run.js';
 import { refusalOfFullCatalog } from '../catalog/disk-room.js';
-import type { JobKind, JobNote } from '../catalog/job-notes.js';
 import type { Room } from '../catalog/room-note.js';
+import { isKeyOfOthers } from '../keys/key-file.js';
 import { inCopy, MAIN_COPY } from '../names/copy-names.js';
-import type { Plan } from '../plan/plan.js';
-import type { CopyStatus } from './copies.js';
+import { concernsOfJobs } from './job-concerns.js';
 import { harmOf, type KnownDamage } from './known-damage.js';
-import type { GoodBackup } from './status.js';
-
-export interface Concern {
-  /** Data is at risk if it is `failed`. An `inexact` concern needs a look. */
-  severity: 'failed' | 'inexact';
-  text: string;
-  next: string;
-}
-
-interface Site {
-  plan: Plan;
-  planWords: string[];
-  catalog: AllCopies;
-  notes: JobNote[];
-  lastGood: GoodBackup | undefined;
-  copies: CopyStatus[];
-  damage: KnownDamage[];
-}
-
-const risk = (text: string, next: string): Concern => ({ severity: 'failed', text, next });
-const flaw = (text: string, next: string): Concern => ({ severity: 'inexact', text, next });
-
-function command({ planWords }: Site, ...words: string[]): string {
-  return `"${['tapewire', ...words, ...planWords].map(shellQuoted).join(' ')}"`;
-}
+import { command, flaw, risk, type Concern, type Site } from './site.js';
 
 /** A catalog that takes no more writes cannot note a failure either. */
 function* ofCatalog({ catalog }: Site): Generator<Concern> {
@@ -50,27 +23,8 @@ function* ofCatalog({ catalog }: Site): Generator<Concern> {
     accessSync(catalog.folder, constants.W_OK);
   } catch (error) {
     // The user who asks need not be the one who backs up.
-    if (hasCode(error, 'EACCES')) return;
-    yield risk(`the catalog cannot be written: ${reasonOf(error)}`, `mend the disk of ${catalog.folder}`);
-  }
-}
-
-function* ofJobs(site: Site, kind: JobKind): Generator<Concern> {
-  const again = `run ${command(site, kind)}`;
-  for (const { end, isRunning, log, started } of site.notes.filter((note) => note.kind === kind)) {
-    const which = `the ${kind} of ${formatAge(Date.now() - started)} ago`;
-    // What a stored run lacks is told from the run.
-    if (end?.status === EXIT_FAILED && end.run === undefined) {
-      yield risk(
-        `${formatAge(Date.now() - end.time)} ago, ${end.summary}`,
-        `see ${log} for the cause, mend that, and ${again}`,
-      );
-    } else if (!end && !isRunning) {
-      yield (kind === 'verify' ? flaw : risk)(`${which} was killed, or could not note its end`, again);
-    }
-    if (end?.alarmFailure) {
-      yield flaw(`on-finish failed after ${which}: ${end.alarmFailure}`, `mend on-finish, and ${again}`);
-    }
+    if (hasCode(error, 'EACCES') && statSync(catalog.folder).uid !== process.geteuid?.()) return;
+    yield risk(`the catalog cannot be written: ${reasonOf(error)}`, `mend the disk or the rights of ${catalog.folder}`);
   }
 }
 
@@ -150,24 +104,45 @@ function* ofCopies(site: Site): Generator<Concern> {
   }
 }
 
-/** Forgetting is advised only for a run that the last good backup does not need. */
-function stepAgainst(site: Site, { run, copy, isExported, isWholeElsewhere }: KnownDamage): string {
-  const { catalog, lastGood } = site;
+/** Whether the damage is to a run that the last good backup does not need, so that no new backup makes up for it. */
+export function isPastMending({ catalog, lastGood }: Site, { run }: KnownDamage): boolean {
+  return lastGood !== undefined && !catalog.chainOf(catalog.find(lastGood.id)!).some(({ id }) => id === run);
+}
+
+function stepAgainst(site: Site, damage: KnownDamage): string {
+  const { run, copy, isExported } = damage;
   if (isExported) return `run ${command(site, 'copy', copy, '--fresh-tape', '--export')}`;
-  const isNeeded = !lastGood || catalog.chainOf(catalog.find(lastGood.id)!).some(({ id }) => id === run);
-  if (isNeeded) return `run ${command(site, 'backup', '--level', '0')}`;
-  if (isWholeElsewhere) {
-    return `another copy has it whole, so drop this one with ${command(site, 'forget', run, '--copy', copy)}`;
-  }
-  return `restore what you still need of it, and then give it up with ${command(site, 'forget', run)}`;
+  if (!isPastMending(site, damage)) return `run ${command(site, 'backup', '--level', '0')}`;
+  return `run ${command(site, 'status', '--accept')} to live with that; ${command(site, 'verify', '--at', run)} names the files`;
 }
 
 function* ofDamage(site: Site): Generator<Concern> {
-  for (const damage of site.damage.filter(({ isKept }) => isKept)) {
-    const { run, copy, harm, tapes, isWholeElsewhere } = damage;
+  for (const damage of site.damage.filter(({ isKept, isAccepted }) => isKept && !isAccepted)) {
+    const { run, copy, harm, tapes, isRestorable } = damage;
     const text = `the backup ${run}${inCopy(copy)} is ${harm} (${tapes.join(', ')})`;
-    yield (isWholeElsewhere ? flaw : risk)(text, stepAgainst(site, damage));
+    yield (isRestorable ? flaw : risk)(text, stepAgainst(site, damage));
   }
+}
+
+/** Only a key that the plan names can be looked for. */
+async function ofKey({ plan: { keyFile }, catalog, lastGood }: Site): Promise<Concern[]> {
+  const recipients = catalog.find(lastGood?.id)?.recipients;
+  if (keyFile === undefined || !recipients) return [];
+  if (!existsSync(keyFile)) {
+    return [
+      flaw(
+        `the key-file ${keyFile} is not there`,
+        'put it back; or, if you keep the key elsewhere, take key-file out of the plan',
+      ),
+    ];
+  }
+  if (recipients.length === 0 || !(await isKeyOfOthers(keyFile, recipients))) return [];
+  return [
+    risk(
+      `the key-file ${keyFile} does not open the last good backup`,
+      `find the private key of ${recipients.join(' or ')}`,
+    ),
+  ];
 }
 
 function stepToRoom({ hasChanger, diskFree = Infinity }: Room, drive: string, bytes: number): string {
@@ -185,17 +160,18 @@ function* ofRoom({ copies }: Site): Generator<Concern> {
 }
 
 /** Within a severity, a cause comes before its effects. */
-export function concernsOf(site: Site): Concern[] {
+export async function concernsOf(site: Site): Promise<Concern[]> {
   const all = [
     ...ofCatalog(site),
-    ...ofJobs(site, 'backup'),
+    ...concernsOfJobs(site, 'backup'),
     ...ofLatest(site),
     ...ofAge(site),
     ...ofContent(site),
-    ...ofJobs(site, 'copy'),
+    ...(await ofKey(site)),
+    ...concernsOfJobs(site, 'copy'),
     ...ofCopies(site),
     ...ofDamage(site),
-    ...ofJobs(site, 'verify'),
+    ...concernsOfJobs(site, 'verify'),
     ...ofRoom(site),
   ];
   return all.sort((a, b) => Number(a.severity !== 'failed') - Number(b.severity !== 'failed'));

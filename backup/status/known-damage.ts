@@ -1,4 +1,5 @@
 // The damage and the losses that jobs have noted in the catalog.
+import { readAccepted } from '../catalog/accepted.js';
 import type { AllCopies } from '../catalog/all-copies.js';
 import { describeChainDamage, describeDamage } from '../catalog/damage.js';
 import { MAIN_COPY } from '../names/copy-names.js';
@@ -18,8 +19,14 @@ export interface KnownDamage {
   isExported: boolean;
   /** Whether the backup has not expired in that copy. */
   isKept: boolean;
-  /** Whether a restore can take all of it from other tapes. */
-  isWholeElsewhere: boolean;
+  /** Whether a restore can still take each of its archives, and of its lower levels, from some copy. */
+  isRestorable: boolean;
+  /** Whether `status --accept` has been run since it was found, or last got worse. */
+  isAccepted: boolean;
+}
+
+export function keyOfDamage({ run, copy, harm, tapes, isRestorable }: Omit<KnownDamage, 'isAccepted'>): string {
+  return JSON.stringify([run, copy, harm, tapes, isRestorable]);
 }
 
 /** Returns what keeps the run from being restored whole, from whatever copy. It reads the chain's indexes. */
@@ -44,12 +51,12 @@ function tapesToBlame({ archives }: Run): string[] {
 }
 
 /** An interrupted run, which only a rebuild adds to the catalog, is no damage. */
-export function knownDamage(plan: Plan, all: AllCopies): KnownDamage[] {
+function damageIn(plan: Plan, all: AllCopies): Omit<KnownDamage, 'isAccepted'>[] {
   return [...all.copies].flatMap(([copy, catalog]) => {
     const kept = keptInCopy(plan, all, copy);
     return catalog.runs.flatMap((run) => {
       const best = all.find(run.id)!;
-      const common = { run: run.id, copy, isKept: kept.has(run), isWholeElsewhere: !describeChainDamage(best, all) };
+      const common = { run: run.id, copy, isKept: kept.has(run), isRestorable: !describeChainDamage(best, all) };
       const exported = damagedExportOf(run, catalog);
       const inSet = exported.length > 0 ? [{ ...common, harm: 'damaged', tapes: exported, isExported: true }] : [];
       const baseIsGone = all.missingBaseOf(best) === undefined ? undefined : 'without its lower level';
@@ -57,4 +64,9 @@ export function knownDamage(plan: Plan, all: AllCopies): KnownDamage[] {
       return harm ? [{ ...common, harm, tapes: tapesToBlame(run), isExported: false }, ...inSet] : inSet;
     });
   });
+}
+
+export function knownDamage(plan: Plan, all: AllCopies): KnownDamage[] {
+  const accepted = readAccepted(plan.catalog);
+  return damageIn(plan, all).map((damage) => ({ ...damage, isAccepted: accepted.has(keyOfDamage(damage)) }));
 }

@@ -1,31 +1,17 @@
 // Whether a plan's backups are safe, from the catalog alone.
+import { rmSync } from 'node:fs';
 import { exitStatusFor } from '../../shared/system/exit-status.js';
+import { saveAccepted } from '../catalog/accepted.js';
 import { AllCopies } from '../catalog/all-copies.js';
 import { readJobNotes, type JobKind, type JobNote } from '../catalog/job-notes.js';
-import { timeOfRun } from '../names/labels.js';
 import type { Plan } from '../plan/plan.js';
-import { bytesOf, dataTapesOf, type Run } from '../records/run.js';
 import { isOfOtherPlan } from '../rotation/retention.js';
-import { concernsOf, idleAdvice, type Concern } from './concerns.js';
+import { concernsOf, idleAdvice, isPastMending } from './concerns.js';
 import { copiesOf, type CopyStatus } from './copies.js';
-import { harmOf, knownDamage, type KnownDamage } from './known-damage.js';
-import { lacksOf, type Lack } from './lacks.js';
-
-export interface GoodBackup {
-  id: string;
-  time: Date;
-  ageSeconds: number;
-  level: number;
-  bytes: number;
-  /** The tapes that a restore of it reads. */
-  tapes: string[];
-  isEncrypted: boolean;
-  /** The plan's folders, files and streams that it does not have. */
-  lacks: Lack[];
-  /** How many files were not stored exactly, and whether some of those could not be read at all. */
-  inexactFiles: number;
-  lacksFiles: boolean;
-}
+import { isOpenFailure } from './job-concerns.js';
+import { harmOf, keyOfDamage, knownDamage, type KnownDamage } from './known-damage.js';
+import { describeGood, type GoodBackup } from './last-good.js';
+import type { Concern, Site } from './site.js';
 
 export interface JobStatus {
   job: JobKind;
@@ -56,26 +42,10 @@ export interface PlanStatus {
   badTapes: string[];
 }
 
-function describeGood(run: Run, plan: Plan, catalog: AllCopies): GoodBackup {
-  const time = timeOfRun(run.id);
-  return {
-    id: run.id,
-    time: new Date(time),
-    ageSeconds: Math.floor((Date.now() - time) / 1000),
-    level: run.level,
-    bytes: bytesOf(run),
-    tapes: [...new Set(catalog.chainOf(run).flatMap(dataTapesOf))],
-    isEncrypted: run.recipients !== undefined,
-    lacks: lacksOf(run, plan, catalog),
-    inexactFiles: run.problems,
-    lacksFiles: run.lacksFiles === true,
-  };
-}
-
 function describeJob({ kind, started, isRunning, end, log }: JobNote): JobStatus {
   const unended = isRunning ? 'running' : 'killed';
   return {
-    job: kind,
+    job: kind as JobKind,
     started: new Date(started),
     state: end ? 'ended' : unended,
     status: end?.status,
@@ -84,32 +54,55 @@ function describeJob({ kind, started, isRunning, end, log }: JobNote): JobStatus
   };
 }
 
-/** `planWords` are the flags that name the plan in a command. */
-export function statusOfPlan(plan: Plan, planWords: string[]): PlanStatus {
+function siteOf(plan: Plan, planWords: string[]): Site {
   // The notes are read first, so that a backup that ends meanwhile is seen as running or as stored.
-  const allNotes = readJobNotes(plan.catalog);
+  const allNotes = readJobNotes(plan.catalog).filter(({ kind }) => kind !== 'on-finish');
   const catalog = new AllCopies(plan.catalog);
   // This file may be a copy of the plan that makes the backups.
   const maker = catalog.runs.at(-1)?.planFile;
-  const notes = allNotes.filter((note) => note.planFile === maker || !isOfOtherPlan(note, plan));
   const good = catalog.runs.findLast((run) => harmOf(run, catalog) === undefined);
-  const facts = {
+  return {
+    plan,
+    planWords,
+    catalog,
+    notes: allNotes.filter((note) => note.planFile === maker || !isOfOtherPlan(note, plan)),
     lastGood: good && describeGood(good, plan, catalog),
     copies: copiesOf(plan, catalog, good),
     damage: knownDamage(plan, catalog),
   };
-  const site = { plan, planWords, catalog, notes, ...facts };
-  const concerns = concernsOf(site);
+}
+
+/** `planWords` are the flags that name the plan in a command. */
+export async function statusOfPlan(plan: Plan, planWords: string[]): Promise<PlanStatus> {
+  const site = siteOf(plan, planWords);
+  const { catalog, notes, lastGood, copies, damage } = site;
+  const concerns = await concernsOf(site);
+  const badTapes = [...catalog.copies.values()].flatMap((copy) => copy.badTapes.all.map(({ tape }) => tape));
   return {
     plan: plan.name,
     file: plan.file,
     status: exitStatusFor(concerns[0]?.severity),
     next: concerns[0]?.next ?? idleAdvice(site),
     concerns,
-    ...facts,
+    lastGood,
     jobs: notes.map(describeJob),
-    badTapes: [
-      ...new Set([...catalog.copies.values()].flatMap(({ badTapes }) => badTapes.all.map(({ tape }) => tape))),
-    ],
+    copies,
+    damage,
+    badTapes: [...new Set(badTapes)],
   };
+}
+
+/** Stops counting the damage to older backups, and the failed verifies and copies. Returns the concerns that it ends. */
+export async function acceptPast(plan: Plan): Promise<Concern[]> {
+  const site = siteOf(plan, []);
+  const before = await concernsOf(site);
+  const past = site.damage.filter((damage) => isPastMending(site, damage));
+  if (past.length > 0) await saveAccepted(plan.catalog, past.map(keyOfDamage));
+  for (const note of site.notes) {
+    if (note.kind !== 'backup' && (isOpenFailure(site, note) || note.end?.alarmFailure)) {
+      rmSync(note.path, { force: true });
+    }
+  }
+  const left = new Set((await concernsOf(siteOf(plan, []))).map(({ next }) => next));
+  return before.filter(({ next }) => !left.has(next));
 }

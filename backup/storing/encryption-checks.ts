@@ -1,9 +1,8 @@
 // Checks, before anything is written, that a run will be encrypted as the user means it to be.
-import { statSync } from 'node:fs';
-import { attempt, TapeError } from '../../shared/system/errors.js';
+import { TapeError } from '../../shared/system/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { requireZstd } from '../frames/frame.js';
-import { readKeyFile } from '../keys/key-file.js';
+import { isKeyOfOthers } from '../keys/key-file.js';
 import { checkRecipients } from '../keys/recipients.js';
 import type { Plan } from '../plan/plan.js';
 
@@ -13,11 +12,9 @@ export interface EncryptionOptions {
   onNotice?: ((text: string) => void) | undefined;
 }
 
-/** A key file that is absent tonight, or guarded, is no mistake. A pipe is left alone, since it might never end. */
+/** A key file that is absent tonight does not keep a backup from being made. */
 async function warnOfOtherKey({ keyFile, encryptTo = [] }: Plan, { onNotice }: EncryptionOptions): Promise<void> {
-  if (keyFile === undefined || !attempt(() => statSync(keyFile).isFile())) return;
-  const keys = await readKeyFile(keyFile).catch(() => undefined);
-  if (!keys || keys.some(({ recipient }) => encryptTo.includes(recipient))) return;
+  if (keyFile === undefined || !(await isKeyOfOthers(keyFile, encryptTo))) return;
   onNotice?.(`warning: the key-file ${keyFile} will not open this backup, as encrypt-to lacks its public key`);
 }
 

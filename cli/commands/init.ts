@@ -60,7 +60,7 @@ async function init({ tape, plan, encrypt = true, folders }: InitFlags): Promise
   const lines = [
     `${written.tape} ${written.state}.`,
     `Wrote the plan ${written.file}.`,
-    `It stores ${[...written.folders, ...written.files].join(', ')}${leftOut && `, and leaves out ${leftOut}`}.`,
+    `It stores ${[...new Set([...written.folders, ...written.files])].join(', ')}${leftOut && `, and leaves out ${leftOut}`}.`,
     ...hintLines(written),
     ...keyLines(written),
     '',

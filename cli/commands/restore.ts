@@ -91,6 +91,8 @@ function commandFor({ id }: Run, pattern: string, flags: RestoreFlags): string {
   const { plan, to, host, keyFile, stripComponents, data, store, changer, stdout } = flags;
   const kept = { plan, to, host, 'key-file': keyFile, 'strip-components': stripComponents, data, store, changer };
   const words = Object.entries(kept).flatMap(([flag, value]) => (value === undefined ? [] : [`--${flag}`, `${value}`]));
+  if (flags.list) words.push('--list');
+  if (flags.dryRun) words.push('--dry-run');
   if (stdout !== undefined) words.push('--stdout');
   return ['tapewire', 'restore', '--at', id, ...words, pattern].map(shellQuoted).join(' ');
 }

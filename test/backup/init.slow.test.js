@@ -62,6 +62,17 @@ test.serial('any name stays a name in the plan, and two plans get catalogs of th
   t.not(readPlan(join(cwd, 'db.toml')).catalog, plan.catalog);
 });
 
+test.serial('all that a wildcard matches is stored', async (t) => {
+  const { ok, cwd } = newUser();
+  fs.mkdirSync(join(cwd, 'real'));
+  fs.writeFileSync(join(cwd, 'real/behind'), '');
+  fs.symlinkSync('../real', join(cwd, 'src/link'));
+  await ok('init --no-encrypt --tape t.tap src/*');
+  await ok('backup');
+  const names = (await ok('restore --list')).replaceAll(`${cwd.slice(1)}/`, '').split('\n');
+  for (const name of ['src/kept', 'src/.cache/junk', 'src/link', 'real/behind']) t.true(names.includes(name), name);
+});
+
 test.serial('each commented key of a new plan is valid', async (t) => {
   const { ok, planFile } = newUser();
   await ok('init --tape t.tap src');

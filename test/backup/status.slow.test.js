@@ -101,11 +101,12 @@ test.serial('after damage, its advice leads step by step to all being well', asy
   flipBit(join(site.cwd, 't.tap'), 'first');
   await site.attempt('verify');
   t.like(await statusOf(site), { lastGood: undefined, damage: [{ harm: 'damaged', tapes: ['t'] }], badTapes: ['t'] });
+  t.like(await site.attempt('status --accept'), { status: 2 });
   fs.writeFileSync(site.planFile, fs.readFileSync(site.planFile, 'utf8').replace('t.tap', 'new.tap'));
-  await follow(t, site, 2, /backup --level 0/);
-  await follow(t, site, 2, /restore what you still need .* forget/);
-  await follow(t, site, 2, /restore what you still need .* forget/);
-  await follow(t, site, 2, /"tapewire verify /);
+  t.regex((await statusOf(site)).next, /backup --level 0/);
+  await site.ok('backup --level 0');
+  await follow(t, site, 2, /status --accept/);
+  t.is((await library.listBackups(site.planFile)).length, 3);
   await isWell(t, site);
 });
 
@@ -127,6 +128,55 @@ test.serial('a narrow verify does not make up for a whole one, and a mistyped on
   await site.ok('verify --at now');
   await follow(t, site, 2, /"tapewire verify --plan/);
   await isWell(t, site);
+});
+
+test.serial('a verify of the latest backup does not make up for an older one that could not be read', async (t) => {
+  const site = await rotatingSite([]);
+  for (const tape of ['P1', 'P2']) {
+    await site.ok(`tape load ${tape}`);
+    await site.backUp({ level: 0 });
+  }
+  await site.ok('tape load P3');
+  fs.renameSync(site.image('P1'), join(site.cwd, 'away'));
+  await site.attempt('verify --all');
+  await site.ok('verify');
+  t.like(await statusOf(site), { status: 2 });
+  fs.renameSync(join(site.cwd, 'away'), site.image('P1'));
+  await follow(t, site, 2, /"tapewire verify --at \d/);
+  await isWell(t, site);
+});
+
+test.serial(
+  'the nightly copy does not make up for a failed export, and a copy that has left the plan is no concern',
+  async (t) => {
+    const site = await copySite(OFFSITE, { M1: undefined, OFF1: undefined });
+    await site.backUp();
+    await t.throwsAsync(site.copy({ freshTape: true, export: true }));
+    await site.backUp();
+    t.regex((await statusOf(site)).next, /"tapewire copy --fresh-tape --export /);
+    site.savePlan([]);
+    await isWell(t, site);
+  },
+);
+
+test.serial("the plan's key must be there, and be the right one", async (t) => {
+  const site = localSite();
+  const recipient = (await site.ok('key create k')).trim();
+  site.savePlan([`encrypt-to = "${recipient}"`, 'key-file = "../k"']);
+  await site.ok('backup');
+  await isWell(t, site);
+  fs.rmSync(join(site.cwd, 'k'));
+  t.like(await statusOf(site), { status: 1 });
+  await site.ok('key create k');
+  t.like(await statusOf(site), { status: 2, next: `find the private key of ${recipient}` });
+});
+
+testAsRoot()("root's verify leaves a user's catalog to that user", async (t) => {
+  const site = localSite();
+  await site.ok('backup');
+  flipBit(join(site.cwd, 't.tap'), 'first');
+  const { stdout } = await site.script('chown -R 1234 catalog; ! tapewire verify >&2; find catalog ! -uid 1234');
+  t.is(stdout, '');
 });
 
 test.serial('each copy is told with what it lacks, its verify and its room', async (t) => {
@@ -207,7 +257,10 @@ test.serial('verify and copy run on-finish, and keep the gauges of the other job
 test.serial("a verify that the plan's own commands start does not run on-finish", async (t) => {
   const site = localSite();
   await site.ok('backup');
-  site.savePlan(['on-start = "tapewire verify"', `on-finish = 'echo $TAPEWIRE_JOB >>calls; tapewire verify'`]);
+  site.savePlan([
+    'on-start = "tapewire verify"',
+    `on-finish = 'echo $TAPEWIRE_JOB >>calls; env -u TAPEWIRE_LOG -u TAPEWIRE_JOB tapewire verify'`,
+  ]);
   await site.ok('backup');
   t.is(fs.readFileSync(join(site.cwd, 'calls'), 'utf8'), 'backup\n');
 });
@@ -223,6 +276,20 @@ test.serial("a verify's on-finish waits for a backup that needs what on-start ha
   await verify.waitFor(/on-finish waits/);
   backup.child.stdin.end('\n');
   t.like([await backup.done, await verify.done], [{ status: 0 }, { status: 0 }]);
+});
+
+test.serial("a backup waits for a verify's on-finish, which might undo its on-start", async (t) => {
+  const site = localSite();
+  await site.ok('backup');
+  const finish = 'if [ $TAPEWIRE_JOB = verify ]; then echo finishing; read line; rm src/a; fi';
+  site.savePlan([`on-start = 'echo again >src/a'`, `on-finish = '${finish}'`]);
+  const verify = start(TAPEWIRE, ['verify'], { env: site.env, cwd: site.cwd, input: null });
+  await verify.waitFor(/finishing/);
+  const backup = site.begin('backup');
+  await backup.waitFor(/waiting for another job's on-finish/);
+  verify.child.stdin.end('\n');
+  t.like([await backup.done, await verify.done], [{ status: 0 }, { status: 0 }]);
+  t.is(await site.ok(`restore --stdout ${site.source}/a`), 'again\n');
 });
 
 test.serial('an alarm that fails needs a look', async (t) => {
