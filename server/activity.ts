@@ -1,7 +1,8 @@
 import type { SessionEvent, Transfer } from '../session/host.js';
+import { History } from './history.js';
+import type { Who } from './jobs.js';
 
-/** A type, not an interface, so that it can be logged as fields. */
-export type Who = { user: string; peer: string | undefined; via: string };
+export type { Who };
 
 export interface Totals {
   bytesRead: number;
@@ -16,6 +17,7 @@ export interface Totals {
 /** What the server is doing and has done, for the status page and the metrics. */
 export class Activity {
   readonly open = new Map<Transfer, Who>();
+  readonly history = new History();
   /** Counts the events after which a drive or a library may look different. */
   changes = 0;
   private readonly closed: Totals = {
@@ -43,6 +45,7 @@ export class Activity {
 
   note(who: Who, event: SessionEvent): void {
     const { closed } = this;
+    this.history.note(who, event);
     if (event.type === 'close' || event.type === 'change') this.changes++;
     if (event.type === 'refusal') this.noteRefusal();
     if (event.type === 'link-lost') closed.linksLost++;

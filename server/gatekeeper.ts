@@ -50,7 +50,11 @@ export class Gatekeeper implements Gate {
   }
 
   userFor(credential: Credential, peer: Peer): User | undefined {
-    return this.admission.isBarred(peer.address) ? undefined : this.policy.find(credential);
+    return this.isLockedOut(peer) ? undefined : this.policy.find(credential);
+  }
+
+  isLockedOut({ address }: Peer): boolean {
+    return this.admission.isBarred(address);
   }
 
   loggedIn(peer: Peer): void {

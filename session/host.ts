@@ -6,6 +6,7 @@ import type { Changer, TapeChange } from '../shared/device/changer.js';
 import type { BulkDevice, OpenFlags } from '../shared/device/device.js';
 import type { Exclusion, Turn } from '../shared/device/turn.js';
 import type { TapeError } from '../shared/system/errors.js';
+import type { WrittenFile } from './written-file.js';
 
 /** The use of one open device. Its counts grow while it is open. */
 export interface Transfer {
@@ -16,6 +17,9 @@ export interface Transfer {
   bytesWritten: number;
   /** The last read or write that failed. */
   lastError?: TapeError;
+  /** The last write of a record or a filemark that failed, or that was taken only in part. */
+  lastWriteError?: TapeError | undefined;
+  readonly lastFile: WrittenFile;
   /** Set while its session waits for a lost link: the end of the wait, in milliseconds since 1970. */
   heldUntil?: number | undefined;
   /** Returns undefined unless the device has a drive buffer. */
@@ -46,11 +50,12 @@ export type LinkEvent = { transfer: Transfer | undefined } & (
 export type SessionEvent =
   | { type: 'open'; transfer: Transfer }
   | { type: 'close'; transfer: Transfer; ending: Ending; error?: TapeError | undefined }
-  | { type: 'turn'; taken: TakenTurn; isOver: boolean }
+  | { type: 'turn'; taken: TakenTurn; isOver: boolean; ending?: Ending }
   | { type: 'change'; name: string; change: TapeChange }
   /** `isSent` is whether the notice was also sent to the peer. */
   | { type: 'notice'; text: string; isSent: boolean }
-  | { type: 'refusal'; name?: string | undefined; error: TapeError }
+  /** `access` is set if an open or a turn was refused. */
+  | { type: 'refusal'; name?: string | undefined; access?: OpenFlags['access'] | undefined; error: TapeError }
   | { type: 'failure'; request: Request['kind']; transfer: Transfer; error: TapeError }
   | LinkEvent;
 

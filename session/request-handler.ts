@@ -16,11 +16,12 @@ import type { Request } from '../protocol/requests.js';
 import { encodeStatus } from '../protocol/status.js';
 import type { WriteOutcome } from '../shared/device/device.js';
 import { totalBytes, type Allocate } from '../shared/system/buffers.js';
-import { TapeError, toTapeError } from '../shared/system/errors.js';
+import { hasCode, TapeError, toTapeError } from '../shared/system/errors.js';
 import { MIB } from '../shared/text/sizes.js';
 import { answerFromDevice, jsonReply, ok, performOperation, type OpenDevice } from './device-requests.js';
 import type { Caller, Ending, SessionHost, Transfer } from './host.js';
 import { SessionTurn } from './session-turn.js';
+import { WrittenFile } from './written-file.js';
 
 export type WriteRequest = Extract<Request, { kind: 'write' }>;
 
@@ -45,6 +46,22 @@ async function answerFromChanger(json: Uint8Array, host: SessionHost, caller: Ca
     host.report({ type: 'refusal', name, error });
     throw error.code === 'ERR_USAGE' ? new TapeError('EINVAL', error.reason) : error;
   }
+}
+
+function noteWrites(transfer: Transfer, records: Uint8Array[], { stored, partial, error }: WriteOutcome): void {
+  for (const record of records.slice(0, stored)) {
+    transfer.bytesWritten += record.length;
+    transfer.lastFile.add(record);
+  }
+  if (!partial) return;
+  transfer.bytesWritten += partial;
+  transfer.lastWriteError = error;
+}
+
+/** After a write, leaving the place writes the filemark that is owed. */
+function storesSomething(operation: WireOperation, { bytesWritten }: Transfer): boolean {
+  if (['weof', 'weofi', 'erase'].includes(operation)) return true;
+  return bytesWritten > 0 && ['rewind', 'offline', 'unload'].includes(operation);
 }
 
 /** Maps each request to the open device, and collects the replies. A device error is a reply, never a throw. */
@@ -92,6 +109,7 @@ export class RequestHandler {
     const { device, transfer } = this.current;
     if (request.kind === 'write' && !this.writeRefused && device.writeAtOnce?.(request.data)) {
       transfer.bytesWritten += request.data.length;
+      transfer.lastFile.add(request.data);
       return [this.okLineFor(request.data.length)];
     }
     const data = request.kind === 'read' ? device.readAtOnce?.(request.size) : undefined;
@@ -133,7 +151,7 @@ export class RequestHandler {
 
   /** Closes the device, and ends the turn. Returns the close's error, if it had one. */
   finish(ending: Ending): Promise<TapeError | undefined> {
-    return this.closeDevice(ending).finally(() => this.turn.end());
+    return this.closeDevice(ending).finally(() => this.turn.end(ending));
   }
 
   private async closeDevice(ending: Ending): Promise<TapeError | undefined> {
@@ -162,6 +180,7 @@ export class RequestHandler {
   private fail(request: Request['kind'], error: TapeError): void {
     const transfer = this.current?.transfer;
     if (transfer && (request === 'read' || request === 'write')) transfer.lastError = error;
+    if (transfer && request === 'write') transfer.lastWriteError = error;
     if (transfer) this.host.report({ type: 'failure', request, transfer, error });
     this.replyError(error);
   }
@@ -174,7 +193,7 @@ export class RequestHandler {
     const taken = records.slice(0, stored).map(({ length }) => length);
     if (partial) taken.push(partial);
     if (taken.length > 0) this.outbox.push(Buffer.from(`A${taken.join('\nA')}\n`, 'latin1'));
-    if (this.current) this.current.transfer.bytesWritten += taken.reduce((sum, bytes) => sum + bytes, 0);
+    if (this.current) noteWrites(this.current.transfer, records, { stored, partial, error });
     if (error && !partial) this.fail('write', error);
     this.writeRefused = stored < records.length;
     return this.writeRefused ? stored + 1 : stored;
@@ -259,17 +278,20 @@ export class RequestHandler {
   private async open(name: string, flagsLine: string): Promise<Reply> {
     // This reply is the last chance to say that the earlier device lost data.
     await this.closeOrThrow('reopened');
+    const flags = decodeOpenFlags(flagsLine, this.dialect);
     try {
-      const flags = decodeOpenFlags(flagsLine, this.dialect);
       if (!flags) throw new TapeError('EINVAL', 'the open flags are not understood; send a number or O_ names');
       const { access, jobId } = flags;
       const caller: Caller = { ...this.caller, jobId, turn: this.turn.turn };
       if (flags.turn) return await this.turn.take(name, flags, caller).then(() => ok(0));
       const device = await this.host.open(name, flags, caller);
       const bufferFigures: Transfer['bufferFigures'] = () => device.bufferFigures?.();
-      this.current = { device, transfer: { name, access, jobId, bytesRead: 0, bytesWritten: 0, bufferFigures } };
+      const counts = { bytesRead: 0, bytesWritten: 0, lastFile: new WrittenFile() };
+      this.current = { device, transfer: { name, access, jobId, ...counts, bufferFigures } };
     } catch (error) {
-      this.host.report({ type: 'refusal', name, error: toTapeError(error) });
+      // A job asks for a turn at a file too, and goes on without one.
+      const access = flags?.turn && hasCode(error, 'ENOTSUP') ? undefined : flags?.access;
+      this.host.report({ type: 'refusal', name, access, error: toTapeError(error) });
       throw error;
     }
     this.writeRefused = false;
@@ -286,12 +308,16 @@ export class RequestHandler {
   }
 
   private async operate(operation: WireOperation | undefined, count: number): Promise<Reply> {
-    const { device } = this.requireOpenDevice();
+    const { device, transfer } = this.requireOpenDevice();
     if (!operation) {
       const dialect = this.greeted ? 'version 1' : this.dialect.name;
       throw new TapeError('EINVAL', `the ${dialect} dialect has no such operation`);
     }
-    await performOperation(device, operation, count);
+    await performOperation(device, operation, count).catch((error: unknown) => {
+      if (storesSomething(operation, transfer)) transfer.lastWriteError = toTapeError(error);
+      throw error;
+    });
+    if (operation !== 'nop' && count !== 0) transfer.lastFile.end();
     // GNU's client takes a negative answer for an error.
     return ok(Math.max(0, count));
   }

@@ -1,6 +1,6 @@
 import type { WireFlags } from '../protocol/open-flags.js';
 import { noTurns, type Exclusion, type Turn } from '../shared/device/turn.js';
-import type { Caller, SessionHost, TakenTurn } from './host.js';
+import type { Caller, Ending, SessionHost, TakenTurn } from './host.js';
 
 function exclusionIn({ sole, soleWriter }: WireFlags): Exclusion {
   if (sole) return 'all';
@@ -33,11 +33,11 @@ export class SessionTurn {
     host.report({ type: 'turn', taken: this.taken, isOver: false });
   }
 
-  async end(): Promise<void> {
+  async end(ending: Ending = 'closed'): Promise<void> {
     const { taken } = this;
     if (!taken) return;
     this.taken = undefined;
     await taken.turn.end();
-    this.host.report({ type: 'turn', taken, isOver: true });
+    this.host.report({ type: 'turn', taken, isOver: true, ending });
   }
 }

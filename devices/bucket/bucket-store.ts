@@ -4,7 +4,7 @@ import { finishAll, orUndefinedOn } from '../../shared/system/errors.js';
 import { whenFree } from '../busy-wait.js';
 import type { TurnLock } from '../turn-lock.js';
 import type { DriveRecord } from '../virtual/drive-file.js';
-import type { Medium } from '../virtual/medium.js';
+import type { Medium, TapeView } from '../virtual/medium.js';
 import type { TapeSettings } from '../virtual/tape-settings.js';
 import {
   noSuchTape,
@@ -18,7 +18,7 @@ import {
   type TapeStore,
 } from '../virtual/tape-store.js';
 import { BucketTape } from './bucket-tape.js';
-import { LEASE_TIMES, writeWithoutLease } from './lease.js';
+import { isLeased, LEASE_TIMES, writeWithoutLease } from './lease.js';
 import { DriveLease, DRIVES_FOLDER, driveResource, TurnLease } from './drive-lease.js';
 import { checkDeleting } from './format.js';
 import { Journals, type LeaseTimes, type ListedEntry } from './journal.js';
@@ -98,6 +98,10 @@ export class BucketStore implements TapeStore {
     return DriveLease.take(this.journals, drive, use);
   }
 
+  async isDriveLocked(drive: number): Promise<boolean> {
+    return isLeased(this.journals, await this.journals.latest(driveResource(drive).folder));
+  }
+
   whenFree<T>(key: string, attempt: () => Promise<T>, signal?: AbortSignal): Promise<T> {
     return whenFree(key, attempt, signal, BUSY_PACE);
   }
@@ -157,6 +161,10 @@ export class BucketStore implements TapeStore {
   async openTapeWithoutLease(name: string, caller: TapeCaller): Promise<Medium> {
     const access = readOnlyAccess(await this.manifestOf(name));
     return new BucketTape(this.tapeKey(name), access, new TapeObjects(this.bucket, name), caller);
+  }
+
+  viewTape(name: string): Promise<TapeView> {
+    return this.openTapeWithoutLease(name, {});
   }
 
   async withLockedTape(name: string, action: (tape: LockedTape) => Promise<void>): Promise<void> {

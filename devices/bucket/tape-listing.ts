@@ -6,7 +6,7 @@ import { DEFAULT_SETTINGS } from '../virtual/tape-settings.js';
 import { MAX_SEGMENTS, type StoredTape, type TapeLayout } from '../virtual/tape-store.js';
 import { tapesWithCommits } from './commit-note.js';
 import type { Journals, ListedEntry } from './journal.js';
-import { endOf, type Manifest } from './manifest.js';
+import { endOf, newestName, type Manifest } from './manifest.js';
 import { PARALLEL_REQUESTS } from './s3/bucket.js';
 import { TAPES_FOLDER, tapeResource } from './tape-lease.js';
 
@@ -30,7 +30,8 @@ function layoutOf({ stretches, fileEnds }: Manifest): TapeLayout {
   const end = endOf(stretches);
   const fileCount = end.file + Number(stretches.at(-1)?.marks === 0);
   const ends = [...fileEnds, end.bytes].slice(0, Math.min(fileCount, MAX_SEGMENTS));
-  return { files: ends.map((bytes, file) => bytes - (ends[file - 1] ?? 0)), fileCount, writing: false };
+  const files = ends.map((bytes, file) => bytes - (ends[file - 1] ?? 0));
+  return { files, fileCount, writing: false, version: newestName(stretches) };
 }
 
 function unusable(name: string, problem: string): StoredTape {

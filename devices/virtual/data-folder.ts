@@ -3,6 +3,7 @@ import {
   constants,
   existsSync,
   linkSync,
+  openSync,
   readdirSync,
   realpathSync,
   rmSync,
@@ -13,6 +14,7 @@ import { join, resolve } from 'node:path';
 import { replacePrivateFile, syncPath } from '../../shared/system/durable-file.js';
 import { ignoring, reasonOf } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
+import { isLocked } from '../../shared/system/file-lock.js';
 import { makePrivateFolder, openPrivate } from '../../shared/system/private-file.js';
 import { whenFree } from '../busy-wait.js';
 import { notBefore } from '../last-write.js';
@@ -23,7 +25,7 @@ import { DriveFile, driveFileText, readDriveFile, type DriveRecord } from './dri
 import { FileNote } from './file-note.js';
 import { lockImage } from './image-lock.js';
 import { indexPathOf } from './index-file.js';
-import type { Medium } from './medium.js';
+import type { Medium, TapeView } from './medium.js';
 import { checkedTapeName, sortedTapeNames } from './names.js';
 import { sumsPathOf } from './record-sums.js';
 import { TapeImage } from './tape-image.js';
@@ -107,6 +109,15 @@ export class DataFolder implements TapeStore {
     return DriveFile.lock(this.drivePath(drive));
   }
 
+  async isDriveLocked(drive: number): Promise<boolean> {
+    const fd = openSync(this.drivePath(drive), 'r');
+    try {
+      return isLocked(fd);
+    } finally {
+      closeSync(fd);
+    }
+  }
+
   /** On NFS a second kind of lock on the drive's own file would collide with the first. */
   turnLock(drive: number): TurnLock {
     const path = join(this.drivesPath, `${drive}.turn`);
@@ -159,6 +170,10 @@ export class DataFolder implements TapeStore {
 
   async openTape(name: string): Promise<Medium> {
     return TapeImage.open(this.existingImage(name));
+  }
+
+  async viewTape(name: string): Promise<TapeView> {
+    return this.layouts.view(this.existingImage(name));
   }
 
   async withLockedTape(name: string, action: (tape: LockedTape) => Promise<void>): Promise<void> {

@@ -21,7 +21,7 @@ interface ScanHints {
 }
 
 /** Adds objects to the index up to the end of the data, or up to the first that is invalid, which it returns. */
-async function scanForward(frames: FrameReader, index: TapeIndex): Promise<TapeObject | undefined> {
+export async function scanForward(frames: FrameReader, index: TapeIndex): Promise<TapeObject | undefined> {
   for (let step = 1; ; step++) {
     const object = frames.objectAt(index.end.offset);
     if (object.kind === 'end') return undefined;

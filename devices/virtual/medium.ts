@@ -74,6 +74,12 @@ export interface Medium {
   close(): Promise<void>;
 }
 
+/** The part of a medium that only looks. */
+export type TapeView = Pick<
+  Medium,
+  'end' | 'damagedItems' | 'endOfFile' | 'moveTo' | 'bytesBeforeHead' | 'peek' | 'close'
+>;
+
 export function isAtEnd({ head, end }: Medium): boolean {
   return head.item === end.item;
 }

@@ -3,7 +3,7 @@ import { TapeError } from '../../shared/system/errors.js';
 import type { TurnLock } from '../turn-lock.js';
 import type { Durability } from './loader.js';
 import type { DriveRecord } from './drive-file.js';
-import type { Medium } from './medium.js';
+import type { Medium, TapeView } from './medium.js';
 import type { TapeSettings } from './tape-settings.js';
 
 export interface LockedDrive {
@@ -32,6 +32,10 @@ export interface TapeLayout {
   files: number[];
   fileCount: number;
   writing: boolean;
+  /** Whether the last file has no filemark, and nobody is writing it. */
+  unfinished?: boolean;
+  /** Differs after each change of the tape, also after one that keeps its size. */
+  version?: string;
 }
 
 export const MAX_SEGMENTS = 200;
@@ -68,6 +72,8 @@ export interface TapeStore {
   driveKey(drive: number): string;
   /** Rejects with `EBUSY` at once. `rewinds` says that the head belongs at the start if this process dies. */
   lockDrive(drive: number, use: { rewinds: boolean }): Promise<LockedDrive>;
+  /** Whether any process has the drive's lock. */
+  isDriveLocked(drive: number): Promise<boolean>;
   /** Repeats `attempt` for a while, as long as it fails with `EBUSY`. */
   whenFree<T>(key: string, attempt: () => Promise<T>, signal?: AbortSignal): Promise<T>;
   turnLock(drive: number): TurnLock;
@@ -86,6 +92,8 @@ export interface TapeStore {
   createTape(name: string, settings: TapeSettings): Promise<void>;
   /** Rejects with `EBUSY` at once. */
   openTape(name: string, caller?: TapeCaller): Promise<Medium>;
+  /** Takes no lock and changes nothing, so a job may be using the tape. */
+  viewTape(name: string): Promise<TapeView>;
   /** Waits a while for the lock that a drive's user takes, and keeps it during `action`. */
   withLockedTape(name: string, action: (tape: LockedTape) => Promise<void>): Promise<void>;
 }

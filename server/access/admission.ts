@@ -5,6 +5,8 @@ import { DEFAULT_MAX_CONNECTIONS, type ServerOptions } from '../options.js';
 const FAILURE_MEMORY_MS = 60_000;
 const MAX_ADDRESSES = 10_000;
 
+export const LOCKED_OUT = 'too many failed logins; try again in a minute';
+
 /** The limits on connections, on the time to log in, and on failed logins. */
 export class Admission {
   readonly sockets = new Set<Socket>();
@@ -17,7 +19,7 @@ export class Admission {
   /** Admits the connection, or returns a refusal. */
   enter(socket: Socket, address: string, onTimeout: () => void): Refusal | undefined {
     const { maxConnections = DEFAULT_MAX_CONNECTIONS, loginTimeout = 30 } = this.options();
-    if (this.isBarred(address)) return refusal('too many failed logins; try again in a minute');
+    if (this.isBarred(address)) return refusal(LOCKED_OUT);
     // Connections that say nothing must not keep out those who can log in.
     const [oldest] = this.sockets.size >= maxConnections ? this.waiting.keys() : [];
     if (oldest) {

@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type { SessionEnd } from '../../session/session.js';
 import type { Link } from '../../shared/link/link.js';
+import { LOCKED_OUT } from '../access/admission.js';
 import type { Credential, User } from '../access/policy.js';
 
 export interface Peer {
@@ -16,6 +17,8 @@ export interface Gate {
   readonly needsToken: boolean;
   /** Returns undefined for a wrong credential, and for a peer that has failed too often. */
   userFor(credential: Credential, peer: Peer): User | undefined;
+  /** Whether the peer's address has failed too often. */
+  isLockedOut(peer: Peer): boolean;
   /** Ends the time limit on logging in. */
   loggedIn(peer: Peer): void;
   /** Logs a refusal. With `guessed`, the refusal counts as a failed login. */
@@ -27,6 +30,10 @@ export type Acceptor = (socket: Socket, peer: Peer) => void;
 
 /** Returns the user of a token, or logs a refusal. */
 export function checkToken(gate: Gate, peer: Peer, token: string | undefined): User | undefined {
+  if (gate.isLockedOut(peer)) {
+    gate.refused(peer, LOCKED_OUT);
+    return undefined;
+  }
   const user = gate.userFor({ token }, peer);
   const guessed = token !== undefined;
   if (!user) gate.refused(peer, guessed ? 'wrong token' : 'no token', { guessed });

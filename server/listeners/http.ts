@@ -2,6 +2,7 @@ import { createServer, STATUS_CODES, type IncomingMessage, type ServerResponse }
 import type { Socket } from 'node:net';
 import { WebSocketServer } from 'ws';
 import { MAX_MESSAGE_BYTES, websocketLink } from '../../shared/link/websocket-link.js';
+import { LOCKED_OUT } from '../access/admission.js';
 import { checkToken, type Acceptor, type Gate, type Peer } from './gate.js';
 import { hangUp } from './tcp.js';
 
@@ -41,7 +42,10 @@ export function httpAcceptor(gate: Gate, web: WebHandler): Acceptor {
       return hangUp(socket, httpRefusal(403, 'a web page may not open a drive'));
     }
     const token = bearerToken(request);
-    if (!checkToken(gate, peer, token)) return hangUp(socket, httpRefusal(401, 'the token is missing or wrong'));
+    const refusal = gate.isLockedOut(peer)
+      ? httpRefusal(429, LOCKED_OUT)
+      : httpRefusal(401, 'the token is missing or wrong');
+    if (!checkToken(gate, peer, token)) return hangUp(socket, refusal);
     websockets.handleUpgrade(request, socket, head, (websocket) => {
       gate.loggedIn(peer);
       void gate.serve(websocketLink(websocket), peer, { token });

@@ -3,6 +3,7 @@ import { UNIVERSAL_ERRNOS } from '../../protocol/dialects.js';
 import { encodeErrorLines } from '../../protocol/replies.js';
 import { streamLink } from '../../shared/link/link.js';
 import { MAX_TOKEN_BYTES } from '../../shared/link/token-file.js';
+import { LOCKED_OUT } from '../access/admission.js';
 import { checkToken, LINGER_MS, type Gate, type Peer } from './gate.js';
 
 const CUT_SHORT = Symbol('the input ended first');
@@ -54,11 +55,13 @@ export async function acceptTcp(socket: Socket, peer: Peer, gate: Gate): Promise
     socket.destroy();
     return;
   }
+  const wasLockedOut = gate.isLockedOut(peer);
   if (checkToken(gate, peer, token)) {
     gate.loggedIn(peer);
     await gate.serve(streamLink(socket, socket, { gathers: true }), peer, { token });
     return hangUp(socket);
   }
+  if (wasLockedOut) return hangUp(socket, refusalReply(LOCKED_OUT, 'EBUSY'));
   hangUp(
     socket,
     refusalReply(token === undefined ? 'this server needs a token; set TAPEWIRE_TOKEN_FILE' : 'wrong token'),

@@ -1,8 +1,9 @@
 // What a POST to /api/NAME does with its JSON body.
+import { isDeepStrictEqual } from 'node:util';
 import { changerOfVirtualDrive } from '../../devices/changers/local-changer.js';
 import { isCount } from '../../devices/virtual/side-file.js';
-import { changeTape, tapeInDrive } from '../../devices/virtual/tape-library.js';
-import type { Changer } from '../../shared/device/changer.js';
+import { changeTape, remainingStack, tapeInDrive } from '../../devices/virtual/tape-library.js';
+import type { TapeChange } from '../../shared/device/changer.js';
 import { TapeError, usageError } from '../../shared/system/errors.js';
 import { checkedFaults } from '../faults.js';
 import type { Gatekeeper } from '../gatekeeper.js';
@@ -20,10 +21,19 @@ export function actionsOf(gate: Gatekeeper): Map<string, (body: Body) => Promise
     if (gate.policy.exports.contents.drives.includes(drive as number)) return drive as number;
     throw usageError('"drive" must be the number of a virtual drive');
   };
-  const changerIn = (body: Body): Changer => changerOfVirtualDrive(store, driveIn(body), 'client');
+  /** `expected` is the stack that the sender saw, who must not eject a tape that has been loaded since. */
+  const changeDrive = async (body: Body, change: TapeChange): Promise<void> => {
+    const drive = driveIn(body);
+    const record = body.expected === undefined ? undefined : (await store.drives()).get(drive);
+    if (record && !isDeepStrictEqual(remainingStack(record), body.expected)) {
+      throw new TapeError('ESTALE', "the drive's tapes have just changed; look at them, and try again");
+    }
+    await changerOfVirtualDrive(store, drive, 'client').change(change);
+  };
   const always = {
-    load: (body: Body) => changerIn(body).change({ action: 'load', names: [tapeIn(body)] }),
-    unload: (body: Body) => changerIn(body).change({ action: 'unload' }),
+    load: (body: Body) =>
+      changeDrive(body, { action: 'load', names: [tapeIn(body)], keepStack: body.keepStack === true }),
+    unload: (body: Body) => changeDrive(body, { action: 'unload' }),
     protect: (body: Body) => changeTape(store, tapeIn(body), { writeProtected: true }),
     // An append-only tape stays so: that is lifted only on the server itself.
     unprotect: (body: Body) => changeTape(store, tapeIn(body), { writeProtected: false }),

@@ -4,6 +4,7 @@ import { announceClosing } from '../../devices/busy-wait.js';
 import { isCleaningBarcode } from '../../devices/changers/cartridges.js';
 import type { Slot } from '../../devices/changers/mtx-output.js';
 import { Robot } from '../../devices/changers/robot.js';
+import { turnLockOf } from '../../devices/open-local.js';
 import { readHealth } from '../../devices/real/health/read-health.js';
 import { StHandle } from '../../devices/real/st-handle.js';
 import { StNode } from '../../devices/real/st-node.js';
@@ -11,6 +12,7 @@ import type { TapeStatus } from '../../shared/device/device.js';
 import { alertText, healthRows, type DriveHealth } from '../../shared/device/health.js';
 import { hasCode, ignoring, reasonOf } from '../../shared/system/errors.js';
 import type { Gatekeeper } from '../gatekeeper.js';
+import { driveUse, type DriveUse } from './drive-use.js';
 import { Sampled } from './sampled.js';
 
 interface DriveSample {
@@ -19,6 +21,8 @@ interface DriveSample {
   /** When the drive last answered. */
   checked?: string | undefined;
   problem?: string | undefined;
+  /** Whether another program had the drive open when it was last asked. */
+  wasBusy?: boolean;
 }
 
 export interface RealDriveStatus extends DriveSample {
@@ -27,6 +31,7 @@ export interface RealDriveStatus extends DriveSample {
   /** `health` in words, as topics and texts. */
   facts: [string, string][];
   warnings: string[];
+  use: DriveUse;
 }
 
 interface LibraryStatus {
@@ -71,19 +76,25 @@ export class Hardware {
     const { robot } = policy.exports.contents;
     const due = [...idle.map(({ node }) => this.sampleOf(node)), ...(robot ? [this.library] : [])];
     await Promise.all(due.map((sampled) => sampled.refresh(activity.changes)));
-    const realDrives = drives.map(({ node, names }) => {
-      const sample = this.sampleOf(node).last ?? { health: {} };
-      return {
-        names,
-        ...sample,
-        facts: healthRows(sample.health),
-        warnings: (sample.health.alerts ?? []).map(alertText),
-      };
-    });
+    const realDrives = await Promise.all(drives.map((drive) => this.describe(drive, !idle.includes(drive))));
     if (!robot) return { realDrives, library: null };
     return {
       realDrives,
       library: this.library.last ?? withoutInventory(new Robot(robot), 'the changer has not answered yet'),
+    };
+  }
+
+  private async describe({ node, names }: ExportedDrive, isOpenHere: boolean): Promise<RealDriveStatus> {
+    const sample = this.sampleOf(node).last ?? { health: {} };
+    // A drive that has just been unplugged must not take the whole status with it.
+    const turn = turnLockOf(node, { dataFolder: this.gate.storage.data });
+    const excluded = await turn.excluded().catch(() => undefined);
+    return {
+      names,
+      ...sample,
+      facts: healthRows(sample.health),
+      warnings: (sample.health.alerts ?? []).map(alertText),
+      use: driveUse(excluded, isOpenHere || sample.wasBusy === true),
     };
   }
 
@@ -103,7 +114,12 @@ export class Hardware {
     const sampled: Sampled<DriveSample> =
       this.samples.get(node.path) ??
       new Sampled(() =>
-        this.askDrive(node).catch((error: unknown) => ({ health: {}, ...sampled.last, problem: reasonOf(error) })),
+        this.askDrive(node).catch((error: unknown) => ({
+          health: {},
+          ...sampled.last,
+          problem: reasonOf(error),
+          wasBusy: hasCode(error, 'EBUSY'),
+        })),
       );
     this.samples.set(node.path, sampled);
     return sampled;

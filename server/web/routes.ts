@@ -4,35 +4,34 @@ import type { IncomingMessage } from 'node:http';
 import { isIP } from 'node:net';
 import { json } from 'node:stream/consumers';
 import type { Registry } from 'prom-client';
-import { WebSocketServer, type WebSocket } from 'ws';
-import { codeOf, reasonOf, TapeError, usageError } from '../../shared/system/errors.js';
+import { WebSocketServer } from 'ws';
+import { codeOf, hasCode, orUndefinedOn, reasonOf, TapeError, usageError } from '../../shared/system/errors.js';
 import { packageFile } from '../../shared/system/folders.js';
+import { LOCKED_OUT } from '../access/admission.js';
 import type { User } from '../access/policy.js';
 import type { Gatekeeper } from '../gatekeeper.js';
 import { checkToken, type Peer } from '../listeners/gate.js';
 import { bearerToken, type WebHandler } from '../listeners/http.js';
 import { actionsOf, type Body } from './actions.js';
 import { Hardware } from './hardware.js';
+import { LiveStatus, NOT_ALL_EXPORTS } from './live.js';
 import { statusReader } from './status.js';
 import { StoreHealth } from './store-health.js';
+import { listFiles } from './tape-files.js';
+import { storeFailure } from './tape-status.js';
 
 type Answer = [status: number, type: string, content: string | Buffer];
 
 const MAX_BODY_BYTES = 4096;
-const LIVE_MS = 1000;
-const CLOSED_UNAUTHORIZED = 4401;
-const PAGE_FILES = new Map([
-  ['/page.js', 'text/javascript'],
-  ['/elements.js', 'text/javascript'],
-  ['/hardware.js', 'text/javascript'],
-  ['/page.css', 'text/css'],
-]);
+const PAGE_FILE = /^\/[a-z-]{1,40}\.(js|css)$/;
 const STATUS_FOR: Record<string, number> = {
   ERR_USAGE: 400,
   ERR_TOKEN: 401,
   EACCES: 403,
   ENOENT: 404,
   EBUSY: 409,
+  ESTALE: 409,
+  ERR_LOCKED_OUT: 429,
   ERR_STORE: 503,
 };
 const HEADERS = {
@@ -56,6 +55,7 @@ class Web implements WebHandler {
   });
   private readonly storeHealth: StoreHealth | undefined;
   private metrics: Promise<Registry> | undefined;
+  private lastListing: Promise<unknown> = Promise.resolve();
 
   constructor(private readonly gate: Gatekeeper) {
     this.hardware = new Hardware(gate);
@@ -87,9 +87,10 @@ class Web implements WebHandler {
     if (request.url !== '/api/live' || this.isForeign(request)) return false;
     // A browser cannot send a header here, so the token is the first message.
     this.websockets.handleUpgrade(request, socket, head, (websocket) => {
+      const live = new LiveStatus(this.gate, this.status, websocket, peer);
       websocket
         .on('error', () => undefined)
-        .once('message', (token) => this.streamStatus(websocket, peer, (token as Buffer).toString() || undefined));
+        .once('message', (token) => void live.serve((token as Buffer).toString() || undefined));
     });
     return true;
   };
@@ -102,13 +103,13 @@ class Web implements WebHandler {
   }
 
   private unrestrictedUser(peer: Peer, token: string | undefined): User {
+    const wasLockedOut = this.gate.isLockedOut(peer);
     const user = checkToken(this.gate, peer, token);
+    if (wasLockedOut) throw new TapeError('ERR_LOCKED_OUT', LOCKED_OUT);
     if (!user) {
       throw new TapeError('ERR_TOKEN', 'the token is missing or wrong; send it as "Authorization: Bearer TOKEN"');
     }
-    if (!user.exports.contents.isWhole) {
-      throw this.forbidden(peer, 'this token is for some devices only, and the status shows them all');
-    }
+    if (!user.exports.contents.isWhole) throw this.forbidden(peer, NOT_ALL_EXPORTS);
     return user;
   }
 
@@ -123,15 +124,16 @@ class Web implements WebHandler {
   }
 
   private async answer(request: IncomingMessage, peer: Peer): Promise<Answer> {
-    const [path = ''] = (request.url ?? '').split('?');
+    const [path = '', query] = (request.url ?? '').split('?');
     const token = bearerToken(request);
     if (path === '/healthz') return this.health();
     if (this.isForeign(request)) throw this.forbidden(peer, 'the request comes from another origin');
-    const pageFileType = PAGE_FILES.get(path);
-    if (pageFileType) return [200, pageFileType, await pageFile(path)];
+    const file = PAGE_FILE.test(path) && (await pageFile(path).catch(orUndefinedOn('ENOENT')));
+    if (file) return [200, path.endsWith('.js') ? 'text/javascript' : 'text/css', file];
     if (path === '/') return this.page(peer, token);
     const user = this.unrestrictedUser(peer, token);
     if (path === '/api/status') return [200, 'application/json', JSON.stringify(await this.status())];
+    if (path === '/api/files') return this.readFiles(new URLSearchParams(query));
     if (path === '/metrics') return this.readMetrics();
     return this.act(request, path, user, peer);
   }
@@ -161,22 +163,19 @@ class Web implements WebHandler {
     return [200, 'application/json', '{}'];
   }
 
-  private streamStatus(websocket: WebSocket, peer: Peer, token: string | undefined): void {
-    const send = async (): Promise<void> => {
-      if (websocket.readyState !== websocket.OPEN) return;
-      try {
-        this.unrestrictedUser(peer, token);
-      } catch (error) {
-        return websocket.close(
-          CLOSED_UNAUTHORIZED,
-          codeOf(error) === 'ERR_TOKEN' ? 'That token is wrong.' : reasonOf(error),
-        );
-      }
-      this.gate.loggedIn(peer);
-      const status = await this.status().catch((error: unknown) => ({ error: reasonOf(error) }));
-      websocket.send(JSON.stringify(status), () => setTimeout(() => void send(), LIVE_MS).unref());
-    };
-    void send();
+  /** Lists run one after another, so that many of them take no more from a running job than one does. */
+  private async readFiles(query: URLSearchParams): Promise<Answer> {
+    const tape = query.get('tape');
+    const before = query.get('before') ?? undefined;
+    if (tape === null) throw usageError('"tape" must be the name of a tape');
+    if (before !== undefined && !/^\d{1,15}$/.test(before)) throw usageError('"before" must be the number of a file');
+    const listing = this.lastListing.then(() => listFiles(this.gate.storage.store, tape, Number(before ?? Infinity)));
+    this.lastListing = listing.catch(() => undefined);
+    const list = await listing.catch((error: unknown) => {
+      if (hasCode(error, 'ENOENT', 'ERR_USAGE')) throw error;
+      return storeFailure(error);
+    });
+    return [200, 'application/json', JSON.stringify(list)];
   }
 }
 

@@ -1,9 +1,10 @@
 import { parseVirtualName, virtualNamesOf } from '../../devices/virtual/names.js';
 import type { BufferFigures } from '../../shared/device/buffer-figures.js';
-import type { Who } from '../activity.js';
 import type { Gatekeeper } from '../gatekeeper.js';
+import type { EndedJob } from '../history.js';
+import type { Job, JobFacts, Who } from '../jobs.js';
 import type { Hardware, HardwareStatus } from './hardware.js';
-import { tapeStatusReader, type TapeStatus } from './tape-status.js';
+import { storeStatusReader, type TapeStatus, type VirtualDriveStatus } from './tape-status.js';
 
 interface TransferStatus extends Who {
   device: string;
@@ -15,39 +16,65 @@ interface TransferStatus extends Who {
   heldUntil?: string;
 }
 
-interface Status extends HardwareStatus {
+interface JobStatus extends JobFacts, Pick<TransferStatus, 'drive' | 'buffer' | 'heldUntil'> {
+  id: number;
+  /** Unset between two opens. */
+  access: string | undefined;
+  waitsForTape: boolean;
+}
+
+export interface Status extends HardwareStatus {
   /** Milliseconds on the server's own clock. A rate is the change in bytes over the change in this. */
   clock: number;
-  drives: { name: string; drive: number | null }[];
+  drives: ({ name: string; drive: number | null } & Partial<VirtualDriveStatus>)[];
   transfers: TransferStatus[];
+  jobs: JobStatus[];
+  /** The jobs that have ended, newest first. */
+  recent: EndedJob[];
+  recentSince: string;
   tapes: TapeStatus[];
 }
 
+const timeOf = (ms: number | undefined): string | undefined =>
+  ms === undefined ? undefined : new Date(ms).toISOString();
+
 export function statusReader(gate: Gatekeeper, hardware: Hardware): () => Promise<Status> {
-  const readTapes = tapeStatusReader(gate.storage.store);
+  const readStore = storeStatusReader(gate.storage.store);
+  const driveNamed = (name: string): number | null =>
+    gate.policy.exports.contents.devices.has(name) ? null : (parseVirtualName(name)?.drive ?? null);
+  const describeJob = ({ id, facts, transfer, turn, heldUntil }: Job): JobStatus => ({
+    id,
+    ...facts,
+    drive: driveNamed(facts.device),
+    access: transfer?.access,
+    buffer: transfer?.bufferFigures(),
+    heldUntil: timeOf(transfer ? transfer.heldUntil : heldUntil),
+    waitsForTape: turn?.excludes === 'writers',
+  });
   return async () => {
     const { drives, devices } = gate.policy.exports.contents;
+    const { open, history } = gate.activity;
     const hardwareStatus = await hardware.status();
-    const tapes = await readTapes();
+    const stored = await readStore();
     return {
       clock: performance.now(),
       drives: [
-        ...drives.map((drive) => ({ name: virtualNamesOf(drive)[0], drive })),
+        ...drives.map((drive) => ({ name: virtualNamesOf(drive)[0], drive, ...stored.drives.get(drive) })),
         ...[...devices.keys()].map((name) => ({ name, drive: null })),
       ],
-      transfers: [...gate.activity.open].map(([transfer, who]) => {
-        const { name, access, bytesRead, bytesWritten, bufferFigures, heldUntil } = transfer;
-        return {
-          ...who,
-          device: name,
-          drive: devices.has(name) ? null : (parseVirtualName(name)?.drive ?? null),
-          access,
-          bytes: bytesRead + bytesWritten,
-          buffer: bufferFigures(),
-          heldUntil: heldUntil === undefined ? undefined : new Date(heldUntil).toISOString(),
-        };
-      }),
-      tapes,
+      transfers: [...open].map(([{ name, access, bytesRead, bytesWritten, bufferFigures, heldUntil }, who]) => ({
+        ...who,
+        device: name,
+        drive: driveNamed(name),
+        access,
+        bytes: bytesRead + bytesWritten,
+        buffer: bufferFigures(),
+        heldUntil: timeOf(heldUntil),
+      })),
+      jobs: [...history.running.values()].map(describeJob),
+      recent: history.ended,
+      recentSince: history.since,
+      tapes: stored.tapes,
       ...hardwareStatus,
     };
   };

@@ -1,46 +1,18 @@
-import { chromium } from 'playwright-core';
 import { createArchive, openDevice } from 'tapewire';
-import { findProgram } from '../../../dist/shared/system/programs.js';
 import { serveInProcess } from '../../support/in-process.js';
 import { testWith } from '../../support/needs.js';
 import { oncePerFile } from '../../support/once-per-file.js';
 import { succeed, TAPEWIRE } from '../../support/programs.js';
 import { bareSession } from '../../support/rough-link/session-wire.js';
 import { serve } from '../../support/servers.js';
+import { logIn, row, shows, tapeCard, withPage } from '../../support/status-page.js';
 import { plainTree } from '../../support/trees.js';
+import './page-controls.js';
+import './page-link.js';
+import './page-records.js';
 
 const test = testWith('chromium');
 
-const sharedBrowser = oncePerFile(async (t) => {
-  const browser = await chromium.launch({
-    executablePath: findProgram('chromium'),
-    chromiumSandbox: process.getuid() !== 0,
-  });
-  t.teardown(() => browser.close());
-  return browser;
-});
-
-async function logIn(page, token) {
-  await page.getByLabel('Token').fill(token);
-  await page.getByRole('button', { name: 'Show status' }).click();
-}
-
-/** Opens the page and logs in for the length of `action`, during which its script must not throw. */
-async function withPage(t, server, action, token = server.token) {
-  const browser = await sharedBrowser();
-  const page = await browser.newPage({ viewport: { width: 900, height: 640 } });
-  t.teardown(() => page.close());
-  const errors = [];
-  page.on('pageerror', (error) => errors.push(error));
-  await page.goto(`http://127.0.0.1:${server.port('ws')}/`);
-  await logIn(page, token);
-  await action(page);
-  t.deepEqual(errors, []);
-}
-
-const shows = (t, locator) => t.notThrowsAsync(locator.waitFor());
-const row = (page, name) => page.getByRole('row', { name });
-const tapeCard = (page, name) => page.locator('.tape', { hasText: name });
 const createMonday = ({ data }) => succeed(TAPEWIRE, ['tape', 'create', 'monday', '--capacity', '64M', '--data', data]);
 
 /** Three archives in one drive, one in the other, and a spare tape. It is also the scene of the manual's picture. */
@@ -64,7 +36,7 @@ test('the page says that a token is wrong, and then takes the right one', async 
     await logIn(page, server.token);
     await shows(t, tapeCard(page, 'tape0'));
   };
-  await withPage(t, server, tryAgain, 'guess');
+  await withPage(t, server, tryAgain, { token: 'guess' });
 });
 
 test('the page shows the files of a tape', async (t) => {
@@ -115,7 +87,7 @@ test('the Protect button keeps writers out', async (t) => {
 
 const HARDWARE = {
   drives: ['/dev/st0', '/dev/tape/by-id/scsi-35000e11167ea2001-nst'].map((name) => ({ name, drive: null })),
-  transfers: [{ user: 'web1', peer: '2001:db8::7', device: '/dev/st0', drive: null, access: 'write', bytes: 5e12 }],
+  jobs: [{ user: 'web1', peer: '2001:db8::7', device: '/dev/st0', drive: null, access: 'write', written: 5e12 }],
   realDrives: [
     {
       names: ['/dev/st0', '/dev/tape/by-id/scsi-35000e11167ea2001-nst'],
@@ -158,7 +130,7 @@ test('the page shows a real drive once, with its health and its slots, and fits 
     }
     t.is(await page.locator('#drives tr').count(), 3);
     t.is(await page.locator('html').evaluate((html) => html.scrollWidth), 375);
-    const { height } = await page.getByRole('cell', { name: '/dev/rmt0' }).boundingBox();
+    const { height } = await page.getByRole('cell', { name: '/dev/rmt0', exact: true }).boundingBox();
     t.true(height < 30, 'a name is broken over lines');
   });
 });
