@@ -14,6 +14,8 @@ const MAX_REFUSALS = 30;
 /** A client chooses the names that it is refused, and the reasons may repeat them. */
 const MAX_TEXT_LENGTH = 300;
 
+const CRASHED: Verdict = { outcome: 'cut off', reason: 'the server died, at this time or a little later' };
+
 type Refusal = Extract<SessionEvent, { type: 'refusal' }>;
 
 const isSameRefusal = (a: EndedJob, b: EndedJob): boolean =>
@@ -25,18 +27,30 @@ function endOf({ id, facts }: Job, { outcome, reason }: Verdict): EndedJob {
 
 /** The jobs that are running, and how the last ones ended. Each session has a `Who` of its own. */
 export class History {
-  readonly since = new Date().toISOString();
   readonly running = new Map<Who, Job>();
   /** Newest first. */
   ended: EndedJob[] = [];
+  onChange = (): void => undefined;
   /** A session that waits for a busy drive is refused many times, and that is no failure once it gets in. */
   private readonly waiting = new WeakMap<Who, EndedJob>();
   private lastId = 0;
+
+  /** What the list must be if the server dies now. */
+  get afterCrash(): EndedJob[] {
+    const writers = [...this.running.values()].filter(({ hasOpenedToWrite }) => hasOpenedToWrite);
+    return [...writers.map((job) => endOf(job, CRASHED)), ...this.ended];
+  }
+
+  /** Takes the list of an earlier server, before any job has run. */
+  restore(earlier: EndedJob[]): void {
+    this.ended = earlier.slice(0, MAX_ENDED_JOBS).map((job, i) => ({ ...job, id: -i }));
+  }
 
   note(who: Who, event: SessionEvent): void {
     const job = this.running.get(who) ?? this.jobStartedBy(who, event);
     if (!job) return event.type === 'refusal' ? this.noteRefusal(who, event) : undefined;
     job.note(event);
+    if (job.hasOpenedToWrite) this.onChange();
     const isOver = event.type === 'turn' ? event.isOver : event.type === 'close' && !job.turn;
     if (!isOver) return;
     this.running.delete(who);
@@ -83,5 +97,6 @@ export class History {
     const all = [entry, ...this.ended];
     const surplus = all.filter(({ outcome }) => outcome === 'refused')[MAX_REFUSALS];
     this.ended = all.filter((each) => each !== surplus).slice(0, MAX_ENDED_JOBS);
+    this.onChange();
   }
 }

@@ -1,13 +1,15 @@
 // A job is all that a session does during one turn at a drive, or one open without a turn.
 import type { Ending, SessionEvent, TakenTurn, Transfer } from '../session/host.js';
-import { contentStartingWith, type FileContent } from '../shared/device/file-content.js';
+import type { WrittenPart } from '../session/written-files.js';
 import type { TapeError } from '../shared/system/errors.js';
+import { WrittenRuns } from './written-runs.js';
 
 /** A type, not an interface, so that it can be logged as fields. */
 export type Who = { user: string; peer: string | undefined; via: string };
 
 /** Only `closed` is good. */
-export type Outcome = 'closed' | 'nothing written' | 'unfinished' | 'not closed' | 'cut off' | 'failed' | 'refused';
+export type Outcome =
+  'closed' | 'nothing written' | 'incomplete' | 'unfinished' | 'not closed' | 'cut off' | 'failed' | 'refused';
 
 export interface Verdict {
   outcome: Outcome;
@@ -34,22 +36,27 @@ const NO_END: Verdict = {
   outcome: 'unfinished',
   reason: 'the tar archive has no end, so it was cut short or goes on in another volume',
 };
-const NO_INDEX: Verdict = { outcome: 'unfinished', reason: 'the backup ended before it had written its index' };
 
 /** A client's advice follows the semicolon, and is of no use to whoever looks on. */
 export function verdictOn(outcome: Outcome, { reason }: TapeError): Verdict {
   return { outcome, reason: reason.replace(/; .*/s, '') };
 }
 
+/** Only a plan's jobs have an id. Any other program may copy a backup's files in part. */
+function partsOf(transfer: Transfer | undefined): WrittenPart[] {
+  return transfer?.jobId === undefined ? [] : transfer.files.parts;
+}
+
 export class Job {
   transfer: Transfer | undefined;
+  hasOpenedToWrite = false;
   /** Set while the link is lost, in milliseconds since 1970. */
   heldUntil: number | undefined;
   private readonly started = new Date().toISOString();
   private read = 0;
   private written = 0;
-  private hasOpenedToWrite = false;
-  private backup: FileContent['backup'];
+  private backup: WrittenPart | undefined;
+  private readonly runs = new WrittenRuns();
   /** The first failure that nothing can make good. */
   private failure: Verdict | undefined;
   /** A full or unfit tape, which the job makes good by going on with another. */
@@ -65,7 +72,7 @@ export class Job {
 
   get facts(): JobFacts {
     const { transfer } = this;
-    const backup = this.backupIn(transfer) ?? this.backup;
+    const backup = partsOf(transfer).at(-1) ?? this.backup;
     return {
       ...this.who,
       device: this.device,
@@ -78,9 +85,8 @@ export class Job {
 
   /** Returns undefined for a job that only looked at the drive or moved its tape, and had no trouble. */
   get verdict(): Verdict | undefined {
-    const trouble = this.failure ?? this.obstacle?.verdict;
+    const trouble = this.failure ?? this.obstacle?.verdict ?? this.runs.flaw;
     if (trouble) return trouble;
-    if (this.backup && !this.backup.isIndex) return NO_INDEX;
     if (this.turn && this.hasOpenedToWrite && this.written === 0) return { outcome: 'nothing written' };
     return this.read + this.written > 0 ? { outcome: 'closed' } : undefined;
   }
@@ -109,27 +115,22 @@ export class Job {
     }
   }
 
-  /** Only a plan's jobs have an id. Any other program may copy a backup's files in part. */
-  private backupIn(transfer: Transfer | undefined): FileContent['backup'] {
-    return transfer?.jobId === undefined ? undefined : contentStartingWith(transfer.lastFile.start).backup;
-  }
-
   private noteClose({ transfer, ending, error }: Extract<SessionEvent, { type: 'close' }>): void {
     const { bytesRead, bytesWritten } = transfer;
     this.transfer = undefined;
     this.read += bytesRead;
     this.written += bytesWritten;
-    this.backup = this.backupIn(transfer) ?? this.backup;
+    for (const part of partsOf(transfer)) this.runs.add(part);
+    this.backup = partsOf(transfer).at(-1) ?? this.backup;
     if (bytesWritten > 0 || (bytesRead > 0 && !this.obstacle?.stopsWriting)) this.obstacle = undefined;
     if (error) this.failure ??= verdictOn('failed', error);
     this.noteTrouble(transfer);
     this.noteEnding(ending);
   }
 
-  private noteTrouble({ lastError, lastWriteError, lastFile, bytesRead }: Transfer): void {
-    const lacksEnd = contentStartingWith(lastFile.start).kind === 'tar' && !lastFile.endsInZeros;
+  private noteTrouble({ lastError, lastWriteError, files, bytesRead }: Transfer): void {
     if (lastWriteError) return this.noteObstacle(verdictOn('failed', lastWriteError), true);
-    if (lacksEnd) return this.noteObstacle(NO_END, true);
+    if (files.endsInsideTar) return this.noteObstacle(NO_END, true);
     // A reader finds the size of the records by trying buffers that may be too small.
     if (!lastError || (lastError.code === 'ENOMEM' && bytesRead > 0)) return;
     if (this.hasOpenedToWrite) this.noteObstacle(verdictOn('failed', lastError), false);

@@ -9,6 +9,7 @@ import { usageError } from '../shared/system/errors.js';
 import { Policy } from './access/policy.js';
 import { checkedDriveBuffer } from './drive-buffer/setting.js';
 import { Gatekeeper } from './gatekeeper.js';
+import { HistoryFile } from './history-file.js';
 import { ensureHostKey } from './host-key.js';
 import type { Acceptor, Peer } from './listeners/gate.js';
 import { httpAcceptor, httpRefusal } from './listeners/http.js';
@@ -102,6 +103,8 @@ export async function startServer(options: ServerOptions = {}): Promise<TapeServ
   const endpoints = chosenEndpoints(options);
   let prepared = await prepare(storage, options, endpoints, logger);
   const gate = new Gatekeeper(storage, logger, options, prepared.policy);
+  const hasPage = endpoints.some(([kind]) => kind === 'http' || kind === 'https');
+  const historyFile = hasPage ? new HistoryFile(storage.data, gate.activity.history) : undefined;
   const keepAliveMs = Math.max(1, peerTimeout - KEEPALIVE_PROBING_SECONDS) * 1000;
   const stopWatching = watchForVanishedPeers(gate.admission.sockets, peerTimeout);
   const listeners: Server[] = [];
@@ -110,6 +113,7 @@ export async function startServer(options: ServerOptions = {}): Promise<TapeServ
     for (const listener of listeners) listener.close();
     stopWatching();
     await gate.stop();
+    historyFile?.close();
   };
 
   try {

@@ -6,7 +6,7 @@ import type { Changer, TapeChange } from '../shared/device/changer.js';
 import type { BulkDevice, OpenFlags } from '../shared/device/device.js';
 import type { Exclusion, Turn } from '../shared/device/turn.js';
 import type { TapeError } from '../shared/system/errors.js';
-import type { WrittenFile } from './written-file.js';
+import type { WrittenFiles } from './written-files.js';
 
 /** The use of one open device. Its counts grow while it is open. */
 export interface Transfer {
@@ -19,7 +19,7 @@ export interface Transfer {
   lastError?: TapeError;
   /** The last write of a record or a filemark that failed, or that was taken only in part. */
   lastWriteError?: TapeError | undefined;
-  readonly lastFile: WrittenFile;
+  readonly files: WrittenFiles;
   /** Set while its session waits for a lost link: the end of the wait, in milliseconds since 1970. */
   heldUntil?: number | undefined;
   /** Returns undefined unless the device has a drive buffer. */

@@ -21,7 +21,7 @@ import { MIB } from '../shared/text/sizes.js';
 import { answerFromDevice, jsonReply, ok, performOperation, type OpenDevice } from './device-requests.js';
 import type { Caller, Ending, SessionHost, Transfer } from './host.js';
 import { SessionTurn } from './session-turn.js';
-import { WrittenFile } from './written-file.js';
+import { WrittenFiles } from './written-files.js';
 
 export type WriteRequest = Extract<Request, { kind: 'write' }>;
 
@@ -51,7 +51,7 @@ async function answerFromChanger(json: Uint8Array, host: SessionHost, caller: Ca
 function noteWrites(transfer: Transfer, records: Uint8Array[], { stored, partial, error }: WriteOutcome): void {
   for (const record of records.slice(0, stored)) {
     transfer.bytesWritten += record.length;
-    transfer.lastFile.add(record);
+    transfer.files.add(record);
   }
   if (!partial) return;
   transfer.bytesWritten += partial;
@@ -109,7 +109,7 @@ export class RequestHandler {
     const { device, transfer } = this.current;
     if (request.kind === 'write' && !this.writeRefused && device.writeAtOnce?.(request.data)) {
       transfer.bytesWritten += request.data.length;
-      transfer.lastFile.add(request.data);
+      transfer.files.add(request.data);
       return [this.okLineFor(request.data.length)];
     }
     const data = request.kind === 'read' ? device.readAtOnce?.(request.size) : undefined;
@@ -286,7 +286,7 @@ export class RequestHandler {
       if (flags.turn) return await this.turn.take(name, flags, caller).then(() => ok(0));
       const device = await this.host.open(name, flags, caller);
       const bufferFigures: Transfer['bufferFigures'] = () => device.bufferFigures?.();
-      const counts = { bytesRead: 0, bytesWritten: 0, lastFile: new WrittenFile() };
+      const counts = { bytesRead: 0, bytesWritten: 0, files: new WrittenFiles() };
       this.current = { device, transfer: { name, access, jobId, ...counts, bufferFigures } };
     } catch (error) {
       // A job asks for a turn at a file too, and goes on without one.
@@ -317,7 +317,7 @@ export class RequestHandler {
       if (storesSomething(operation, transfer)) transfer.lastWriteError = toTapeError(error);
       throw error;
     });
-    if (operation !== 'nop' && count !== 0) transfer.lastFile.end();
+    if (operation !== 'nop' && count !== 0) transfer.files.endFile();
     // GNU's client takes a negative answer for an error.
     return ok(Math.max(0, count));
   }

@@ -31,7 +31,6 @@ export interface Status extends HardwareStatus {
   jobs: JobStatus[];
   /** The jobs that have ended, newest first. */
   recent: EndedJob[];
-  recentSince: string;
   tapes: TapeStatus[];
 }
 
@@ -73,7 +72,6 @@ export function statusReader(gate: Gatekeeper, hardware: Hardware): () => Promis
       })),
       jobs: [...history.running.values()].map(describeJob),
       recent: history.ended,
-      recentSince: history.since,
       tapes: stored.tapes,
       ...hardwareStatus,
     };

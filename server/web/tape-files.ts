@@ -6,6 +6,7 @@ import {
   contentStartingWith,
   END_SEARCH_BYTES,
   endsArchive,
+  problemsInSeal,
   type FileContent,
 } from '../../shared/device/file-content.js';
 
@@ -14,6 +15,8 @@ interface TapeFile extends Omit<FileContent, 'backup'> {
   bytes: number;
   /** `whole` has its archive's end and a filemark. `closed` has a filemark, and is of a kind that marks no end. */
   state: 'whole' | 'closed' | 'writing' | 'no filemark' | 'no end' | 'damaged';
+  /** How many files a backup's seal says were not stored exactly. */
+  problems?: number | undefined;
 }
 
 export interface FileList {
@@ -66,12 +69,17 @@ async function endOf(tape: TapeView, { first, end }: Extent): Promise<Buffer | u
   return bytes;
 }
 
-async function stateOfMarked(tape: TapeView, extent: Extent, kind: FileContent['kind']): Promise<TapeFile['state']> {
+async function judgeEnd(
+  tape: TapeView,
+  extent: Extent,
+  kind: FileContent['kind'],
+): Promise<Pick<TapeFile, 'state' | 'problems'>> {
   const end = await endOf(tape, extent);
-  if (!end) return 'damaged';
+  if (!end) return { state: 'damaged' };
   const isWhole = endsArchive(kind, end);
-  if (isWhole === undefined) return 'closed';
-  return isWhole ? 'whole' : 'no end';
+  if (isWhole === undefined) return { state: 'closed' };
+  if (!isWhole) return { state: 'no end' };
+  return { state: 'whole', problems: kind === 'backup' ? problemsInSeal(end) : undefined };
 }
 
 async function describeFile(tape: TapeView, number: number, isWriting: () => Promise<boolean>): Promise<TapeFile> {
@@ -84,7 +92,7 @@ async function describeFile(tape: TapeView, number: number, isWriting: () => Pro
   const isDamaged = !start || tape.damagedItems.some(({ item }) => item >= first && item < extent.end);
   if (isDamaged) return { ...file, state: 'damaged' };
   if (number === tape.end.file) return { ...file, state: (await isWriting()) ? 'writing' : 'no filemark' };
-  return { ...file, state: await stateOfMarked(tape, extent, kind) };
+  return { ...file, ...(await judgeEnd(tape, extent, kind)) };
 }
 
 async function countFiles(tape: TapeView): Promise<number> {

@@ -1,13 +1,21 @@
 // What a tape file contains, judged by its first and last bytes alone. A server has no reader of archives.
 import { BACKUP_LABEL, startsBackup } from './backup-label.js';
 
+/** What the label of a backup's file says. A run's index is the last of its files, and does not count its parts. */
+export interface BackupPart {
+  plan: string;
+  run: string;
+  level: number;
+  part: number | 'index';
+  parts: number | undefined;
+}
+
 export interface FileContent {
   kind: 'backup' | 'tar' | 'dump' | 'cpio' | 'compressed' | 'data';
   label?: string | undefined;
   /** When the file was begun, if it says so itself. */
   date?: string | undefined;
-  /** Only for a backup. A run's index is the last of its files. */
-  backup?: { plan: string; run: string; level: number; isIndex: boolean };
+  backup?: BackupPart;
 }
 
 const BLOCK = 512;
@@ -45,9 +53,11 @@ function tarLabel(start: Buffer): string | undefined {
 }
 
 function backupContent(label: string): FileContent {
-  const [, plan = '', run = '', level, part] = new RegExp(BACKUP_LABEL).exec(label) ?? [];
+  const [, plan = '', run = '', level, part, parts] = new RegExp(BACKUP_LABEL).exec(label) ?? [];
   const date = run.replace(/^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)/, '$1-$2-$3T$4:$5:');
-  return { kind: 'backup', label, date, backup: { plan, run, level: Number(level), isIndex: part === undefined } };
+  const place =
+    part === undefined ? { part: 'index' as const, parts: undefined } : { part: Number(part), parts: Number(parts) };
+  return { kind: 'backup', label, date, backup: { plan, run, level: Number(level), ...place } };
 }
 
 function tarContent(start: Buffer): FileContent {
@@ -80,13 +90,22 @@ export function endsInZeroBlock(bytes: Uint8Array): boolean {
   return ZEROS.compare(bytes, bytes.length - length, bytes.length, 0, length) === 0;
 }
 
+/** Returns undefined unless the last thing before the padding is the seal of a backup. */
+export function problemsInSeal(end: Buffer): number | undefined {
+  const at = end.lastIndexOf(' comment=tapewire seal ');
+  if (at < 0) return undefined;
+  const [text = '', problems] = /^.* problems (\d+)\n/.exec(end.toString('latin1', at, at + BLOCK)) ?? [];
+  const isLast = problems !== undefined && end.subarray(at + text.length).every((byte) => byte === 0);
+  return isLast ? Number(problems) : undefined;
+}
+
 /** How many bytes before its padding show the end of any archive. */
 export const END_SEARCH_BYTES = 1024;
 
 /** Whether these last bytes are the end of such an archive. The result is undefined for a kind that marks no end. */
 export function endsArchive(kind: FileContent['kind'], end: Buffer): boolean | undefined {
   if (kind === 'tar') return endsInZeroBlock(end);
-  if (kind === 'backup') return endsInZeroBlock(end) && end.includes(' comment=tapewire seal ');
+  if (kind === 'backup') return endsInZeroBlock(end) && problemsInSeal(end) !== undefined;
   if (kind === 'cpio') return end.includes('TRAILER!!!\0');
   if (kind !== 'dump') return undefined;
   const last = end.subarray(-DUMP.block);

@@ -1,6 +1,6 @@
 // The list of a tape's files. It is fetched when it is opened, and again when the tape has changed.
 import { element, keyed, table } from './elements.js';
-import { sentence, size, time } from './format.js';
+import { counted, sentence, size, time } from './format.js';
 
 const KINDS = {
   backup: 'backup',
@@ -36,8 +36,8 @@ async function refresh(list, tape, page) {
   page.render();
 }
 
-function fileRow({ number, kind, label, date, bytes, state }, tape) {
-  const [className, text] = STATES[state];
+function fileRow({ number, kind, label, date, bytes, state, problems }, tape) {
+  const [className, text] = problems > 0 ? ['alert', `problems with ${counted(problems, 'file')}`] : STATES[state];
   const grown = state === 'writing' && tape.writing ? (tape.files[number] ?? 0) : 0;
   const isEmpty = bytes === 0 && state === 'closed';
   const cells = [

@@ -19,7 +19,7 @@ function endedRow(job) {
       'td',
       {},
       `${user} at ${peer}`,
-      element('div', { className: 'muted' }, [device, backup].filter(Boolean).join(', ')),
+      element('div', { className: 'muted' }, [device, backup && `backup ${backup}`].filter(Boolean).join(', ')),
     ),
     element('td', { className: 'amount' }, ...amounts(job)),
     outcomeCell(job),
@@ -44,10 +44,8 @@ function moreButton(page) {
 
 /** @type {(page: import('./page.js').Page) => HTMLElement[]} */
 export function recentTransfers(page) {
-  const { recent, recentSince } = page.status;
-  if (recent.length === 0) {
-    return [element('p', { className: 'muted' }, 'None has ended since ', time(recentSince), '.')];
-  }
+  const { recent } = page.status;
+  if (recent.length === 0) return [element('p', { className: 'muted' }, 'None has ended yet.')];
   const shown = page.showsAllRecent ? recent : recent.slice(0, SHOWN_AT_FIRST);
   return [
     table(['Ended', 'Who', 'Moved', 'Outcome'], shown.map(endedRow)),

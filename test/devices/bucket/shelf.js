@@ -16,6 +16,7 @@ import { bash, LOCAL_SHELL, RMT, ROOT, run, succeed, tapewireWith, TAPEWIRE } fr
 import { tempFile, tempFolder, tempPath } from '../../support/folders.js';
 import { seeded } from '../../support/random.js';
 import { describeTree, plainTree } from '../../support/trees.js';
+import { askApi } from '../../support/web-api.js';
 
 const test = testUnless(NO_GATEWAY);
 /** Leasing and releasing the drive and the tape take ten of them, and looking for a turn up to six. */
@@ -110,6 +111,8 @@ test('dd moves a tape into a bucket and out again, byte for byte, with a server 
     { name: 'moved', imageBytes: IMAGE.length, fileCount: 73, room: null, files: { 0: 0, 2: 0, 3: 6 } },
     { name: 'tape0', drive: 0 },
   ]);
+  const { files } = await askApi(server, 'files?tape=moved&before=4');
+  t.like(files.at(-1), { number: 3, bytes: 6, state: 'closed' });
 });
 
 test("the manual's script gets every file back without Tapewire", async (t) => {

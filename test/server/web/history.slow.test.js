@@ -1,12 +1,15 @@
 import test from 'ava';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { openDevice } from 'tapewire';
 import { backupSite, siteWithTwoTapes } from '../../support/backup-site.js';
 import { withDevice } from '../../support/devices.js';
+import { filesOn } from '../../support/images.js';
 import { serveInProcess, workshop } from '../../support/in-process.js';
 import { testWith } from '../../support/needs.js';
 import { RSH, start } from '../../support/programs.js';
 import { bareSession } from '../../support/rough-link/session-wire.js';
-import { injectFaults } from '../../support/servers.js';
+import { injectFaults, serve } from '../../support/servers.js';
 import { plainTree } from '../../support/trees.js';
 import { until } from '../../support/until.js';
 import { askApi, stockSession } from '../../support/web-api.js';
@@ -126,14 +129,55 @@ test.serial('a backup onto a protected tape is listed as refused', async (t) => 
   t.like(await endedJobs(server), [{ outcome: 'refused', written: 0 }]);
 });
 
-test.serial('a backup that closes everything, but writes no index, is listed as unfinished', async (t) => {
-  const { server, ok } = await backupSite(t);
-  await ok('backup');
-  const label = await withDevice(server.image(), {}, (tape) => tape.read(1 << 20));
-  const asJob = (request) => request.replace(/\n$/, '|O_JOB_12345678\n');
-  const write = Buffer.concat([Buffer.from(`W${label.length}\n`), label]);
-  await stockSession(server, asJob(TAKE_TURN), asJob(OPEN), write, 'C\n', 'C\n');
-  t.like(await endedJobs(server), [{ outcome: 'unfinished' }, { outcome: 'closed' }]);
+const FAILING_STREAMS = { 'at once': 'exit 1', 'after much output': 'head -c 20000000 /dev/zero; exit 1' };
+
+for (const [when, command] of Object.entries(FAILING_STREAMS)) {
+  test.serial(`a backup whose stream fails ${when} is listed as incomplete`, async (t) => {
+    const { server, attempt } = await backupSite(t, ['[[streams]]', 'name = "db"', `command = "${command}"`]);
+    t.is((await attempt('backup')).status, 2);
+    t.like(await endedJobs(server), [{ outcome: 'incomplete', reason: 'the backup lacks 1 archive of 2' }]);
+  });
+}
+
+const SEAL = 'tapewire seal 3 problems 0';
+const REPLAYS = {
+  'writes no index': [([archive]) => [archive], { outcome: 'unfinished' }],
+  'had a problem with a file': [
+    ([archive, index]) => [archive.replace(SEAL, SEAL.replace('0', '1')), index],
+    { outcome: 'incomplete', reason: 'the backup had problems with 1 file' },
+  ],
+};
+
+for (const [flaw, [change, expected]] of Object.entries(REPLAYS)) {
+  test.serial(`a backup that closes everything, but ${flaw}, is not good`, async (t) => {
+    const { server, ok } = await backupSite(t);
+    await ok('backup');
+    const files = change(filesOn(server.image()).map((records) => Buffer.concat(records).toString('latin1')));
+    const writes = files.flatMap((text) => [Buffer.from(`W${text.length}\n${text}`, 'latin1'), 'I5\n1\n']);
+    const asJob = (request) => request.replace(/\n$/, '|O_JOB_12345678\n');
+    await stockSession(server, asJob(TAKE_TURN), asJob(OPEN), ...writes, 'C\n', 'C\n');
+    t.like(await endedJobs(server), [expected, { outcome: 'closed' }]);
+  });
+}
+
+test.serial('the list outlasts a killed server, and has the write that was running', async (t) => {
+  const first = await serve(t, [], { listeners: ['tcp', 'http'] });
+  await stockSession(first, OPEN, WRITE, 'C\n', OPEN, WRITE);
+  const path = join(first.data, 'history.json');
+  await until(() => existsSync(path) && JSON.parse(readFileSync(path)).length === 2);
+  await first.stop('SIGKILL');
+  const { recent, tapes } = await askApi(await serveInProcess(t, { data: first.data }), 'status');
+  t.like(recent, [{ outcome: 'cut off' }, { outcome: 'closed', written: 5 }]);
+  t.like(tapes, [{ writing: false, unfinished: true }]);
+});
+
+test.serial('a damaged list does not keep the server from starting', async (t) => {
+  const { data, stop } = await serveInProcess(t);
+  await stop();
+  for (const text of ['[{"user', '[null, {"user": 1}]']) {
+    writeFileSync(join(data, 'history.json'), text);
+    t.deepEqual(await endedJobs(await serveInProcess(t, { data })), []);
+  }
 });
 
 testWith('tar')('a tar that is killed is not good, though its relay closes the drive', async (t) => {

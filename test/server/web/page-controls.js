@@ -1,5 +1,5 @@
 // The page's buttons. These tests share the browser of status-page.slow.test.js.
-import { openChanger } from 'tapewire';
+import { changerOf } from '../../../dist/devices/changers/local-changer.js';
 import { serveInProcess } from '../../support/in-process.js';
 import { testWith } from '../../support/needs.js';
 import { button, hides, row, shows, tapeCard, withPage } from '../../support/status-page.js';
@@ -9,8 +9,7 @@ const test = testWith('chromium');
 
 async function serverWithTapes(t, names, options) {
   const server = await serveInProcess(t, options);
-  const changer = await openChanger(`${server.urls.tcp}/dev/rmt0`, { token: server.token });
-  t.teardown(() => changer.close());
+  const changer = changerOf('/dev/rmt0', 'administrator', { dataFolder: server.data });
   for (const name of names) await changer.change({ action: 'create', name });
   return { ...server, changer };
 }

@@ -1,12 +1,14 @@
 import { createArchive, openDevice } from 'tapewire';
+import { filesOn } from '../../support/images.js';
 import { serveInProcess } from '../../support/in-process.js';
 import { testWith } from '../../support/needs.js';
 import { oncePerFile } from '../../support/once-per-file.js';
 import { succeed, TAPEWIRE } from '../../support/programs.js';
 import { bareSession } from '../../support/rough-link/session-wire.js';
 import { serve } from '../../support/servers.js';
-import { logIn, row, shows, tapeCard, withPage } from '../../support/status-page.js';
+import { button, logIn, row, shows, tapeCard, withPage } from '../../support/status-page.js';
 import { plainTree } from '../../support/trees.js';
+import { stockSession } from '../../support/web-api.js';
 import './page-controls.js';
 import './page-link.js';
 import './page-records.js';
@@ -15,19 +17,32 @@ const test = testWith('chromium');
 
 const createMonday = ({ data }) => succeed(TAPEWIRE, ['tape', 'create', 'monday', '--capacity', '64M', '--data', data]);
 
-/** Three archives in one drive, one in the other, and a spare tape. It is also the scene of the manual's picture. */
+/** Two archives and a cut one in one drive, one in the other, and a spare tape. It is also the scene of the manual's picture. */
 const busyServer = oncePerFile(async (t) => {
   const server = await serve(t, ['--drives', '2', '--capacity', '64M']);
   await createMonday(server);
-  const store = (drive, mebibytes) =>
+  const store = (drive, mebibytes, label) =>
     createArchive(`${server.urls.tcp}/dev/nrmt${drive}`, ['.'], {
       token: server.token,
+      label,
       cwd: plainTree(1, mebibytes << 20),
     });
-  for (const mebibytes of [14, 3, 6]) await store(0, mebibytes);
-  await store(1, 20);
+  await store(0, 14, 'home');
+  await store(0, 3, 'mail');
+  await store(1, 20, 'projects');
+  const start = Buffer.concat(filesOn(server.image('tape1'))[0].slice(0, 100));
+  const cut = await stockSession(server, 'O/dev/nrmt0\n1\n');
+  await cut.ask(`W${start.length}\n`, start);
+  await cut.end();
   return server;
 });
+
+async function takePicture(page) {
+  await button(page, 'Files of tape0').click();
+  await page.getByText('unfinished, unless').waitFor();
+  await page.evaluate('scrollTo(0, 0)');
+  await page.screenshot({ path: process.env.SCREENSHOT, fullPage: true });
+}
 
 test('the page says that a token is wrong, and then takes the right one', async (t) => {
   const server = await serveInProcess(t);
@@ -52,7 +67,7 @@ test('the page shows who is writing, and at what rate', async (t) => {
     const device = await openDevice(`${server.urls.tcp}/dev/nrmt1`, { token: server.token, access: 'write' });
     const writer = setInterval(() => device.write(Buffer.alloc(1 << 18)).catch(() => {}), 50);
     await shows(t, row(page, /rmt1.*token at 127.0.0.1, write.*MiB\/s/));
-    if (process.env.SCREENSHOT) await page.screenshot({ path: process.env.SCREENSHOT });
+    if (process.env.SCREENSHOT) await takePicture(page);
     clearInterval(writer);
     await device.close();
   });
