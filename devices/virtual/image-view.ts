@@ -15,7 +15,7 @@ export class ImageView implements TapeView {
   private constructor(
     private readonly fd: number,
     private readonly frames: FrameReader,
-    private readonly index: TapeIndex,
+    readonly index: TapeIndex,
   ) {}
 
   /** Only what has been appended since `known` was made is scanned. */

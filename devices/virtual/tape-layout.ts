@@ -13,6 +13,7 @@ import { markerPathOf, WriteMarker } from './write-marker.js';
 interface Scan extends Pick<TapeLayout, 'files' | 'fileCount'> {
   /** Whether the last file has no filemark yet. */
   isOpen: boolean;
+  /** Each view extends it by what has been appended. */
   index: TapeIndex;
 }
 
@@ -83,16 +84,19 @@ export class TapeLayouts {
   async of(image: string): Promise<TapeLayout> {
     const { known, growth, writing } = this.look(realpathSync(image));
     const { files, fileCount, isOpen } = await known.scan;
-    if (growth <= 0) {
-      return { files, fileCount, writing, unfinished: isOpen && !writing, version: String(known.changed) };
-    }
-    if (!isOpen) return { files: [...files, growth], fileCount: fileCount + 1, writing };
-    return { files: [...files.slice(0, -1), (files.at(-1) ?? 0) + growth], fileCount, writing };
+    // A writer syncs at each filemark.
+    const version = writing ? `synced to ${known.writer?.syncedTo}` : `changed at ${known.changed}`;
+    const state = { writing, unfinished: isOpen && !writing, version };
+    if (growth <= 0) return { files, fileCount, ...state };
+    if (!isOpen) return { files: [...files, growth], fileCount: fileCount + 1, ...state };
+    return { files: [...files.slice(0, -1), (files.at(-1) ?? 0) + growth], fileCount, ...state };
   }
 
   async view(path: string): Promise<ImageView> {
-    const { index } = await this.look(path).known.scan;
-    return ImageView.open(path, index);
+    const scanned = await this.look(path).known.scan;
+    const view = await ImageView.open(path, scanned.index);
+    scanned.index = view.index;
+    return view;
   }
 
   private look(path: string): { known: KnownImage; growth: number; writing: boolean } {

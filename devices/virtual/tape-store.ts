@@ -34,7 +34,7 @@ export interface TapeLayout {
   writing: boolean;
   /** Whether the last file has no filemark, and nobody is writing it. */
   unfinished?: boolean;
-  /** Differs after each change of the tape, also after one that keeps its size. */
+  /** Changes whenever the list of the tape's files may have, even if its size has not. */
   version?: string;
 }
 

@@ -21,8 +21,7 @@ const STATES = {
 const RETRY_MS = 10_000;
 
 /** A tape that grows by the second is listed again only for each new file. */
-const versionOf = ({ fileCount, writing, imageBytes, version }) =>
-  writing ? `${fileCount}` : `${imageBytes} ${version}`;
+const versionOf = ({ fileCount, writing, imageBytes, version }) => `${version} ${writing ? fileCount : imageBytes}`;
 
 async function refresh(list, tape, page) {
   const before = list.befores.at(-1);

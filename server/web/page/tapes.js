@@ -49,7 +49,7 @@ function protecting({ name, writeProtected }) {
       if (!tape) return undefined;
       if (isHeld(tape, status)) return 'its drive is held for a client whose link is lost';
       if (tape.writing) return 'it is being written';
-      return status.transfers.some(({ drive }) => tape.loaded && drive === tape.drive) ? 'it is in use' : undefined;
+      return tape.loaded ? driveObstacle(status, tape.drive) : undefined;
     },
     request: async () => [route, { tape: name }],
   };

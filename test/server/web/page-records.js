@@ -29,8 +29,10 @@ test("the page shows how transfers ended and a tape's files, with users' text as
     await button(page, 'Files of tape0').click();
     const files = tapeCard(page, 'tape0');
     await shows(t, files.getByRole('row', { name: /^File 0 <b>monday .*20\d\d.* complete$/ }));
-    await stockSession(server, OPEN, KIBIBYTE);
+    const writer = await stockSession(server, OPEN, KIBIBYTE);
     await shows(t, files.getByRole('row', { name: 'File 2 data, no label 1 KiB being written' }));
+    for (const request of ['I5\n1\n', KIBIBYTE]) await writer.ask(request);
+    await shows(t, files.getByRole('row', { name: 'File 3 data, no label 1 KiB being written' }));
   });
 });
 
