@@ -1,61 +1,48 @@
-import { chromium } from 'playwright-core';
 import { createArchive, openDevice } from 'tapewire';
-import { findProgram } from '../../../dist/shared/system/programs.js';
+import { filesOn } from '../../support/images.js';
 import { serveInProcess } from '../../support/in-process.js';
 import { testWith } from '../../support/needs.js';
 import { oncePerFile } from '../../support/once-per-file.js';
 import { succeed, TAPEWIRE } from '../../support/programs.js';
 import { bareSession } from '../../support/rough-link/session-wire.js';
 import { serve } from '../../support/servers.js';
+import { button, logIn, row, shows, tapeCard, withPage } from '../../support/status-page.js';
 import { plainTree } from '../../support/trees.js';
+import { stockSession } from '../../support/web-api.js';
+import './page-controls.js';
+import './page-link.js';
+import './page-records.js';
 
 const test = testWith('chromium');
 
-const sharedBrowser = oncePerFile(async (t) => {
-  const browser = await chromium.launch({
-    executablePath: findProgram('chromium'),
-    chromiumSandbox: process.getuid() !== 0,
-  });
-  t.teardown(() => browser.close());
-  return browser;
-});
-
-async function logIn(page, token) {
-  await page.getByLabel('Token').fill(token);
-  await page.getByRole('button', { name: 'Show status' }).click();
-}
-
-/** Opens the page and logs in for the length of `action`, during which its script must not throw. */
-async function withPage(t, server, action, token = server.token) {
-  const browser = await sharedBrowser();
-  const page = await browser.newPage({ viewport: { width: 900, height: 640 } });
-  t.teardown(() => page.close());
-  const errors = [];
-  page.on('pageerror', (error) => errors.push(error));
-  await page.goto(`http://127.0.0.1:${server.port('ws')}/`);
-  await logIn(page, token);
-  await action(page);
-  t.deepEqual(errors, []);
-}
-
-const shows = (t, locator) => t.notThrowsAsync(locator.waitFor());
-const row = (page, name) => page.getByRole('row', { name });
-const tapeCard = (page, name) => page.locator('.tape', { hasText: name });
 const createMonday = ({ data }) => succeed(TAPEWIRE, ['tape', 'create', 'monday', '--capacity', '64M', '--data', data]);
 
-/** Three archives in one drive, one in the other, and a spare tape. It is also the scene of the manual's picture. */
+/** Two archives and a cut one in one drive, one in the other, and a spare tape. It is also the scene of the manual's picture. */
 const busyServer = oncePerFile(async (t) => {
   const server = await serve(t, ['--drives', '2', '--capacity', '64M']);
   await createMonday(server);
-  const store = (drive, mebibytes) =>
+  const store = (drive, mebibytes, label) =>
     createArchive(`${server.urls.tcp}/dev/nrmt${drive}`, ['.'], {
       token: server.token,
+      label,
       cwd: plainTree(1, mebibytes << 20),
     });
-  for (const mebibytes of [14, 3, 6]) await store(0, mebibytes);
-  await store(1, 20);
+  await store(0, 14, 'home');
+  await store(0, 3, 'mail');
+  await store(1, 20, 'projects');
+  const start = Buffer.concat(filesOn(server.image('tape1'))[0].slice(0, 100));
+  const cut = await stockSession(server, 'O/dev/nrmt0\n1\n');
+  await cut.ask(`W${start.length}\n`, start);
+  await cut.end();
   return server;
 });
+
+async function takePicture(page) {
+  await button(page, 'Files of tape0').click();
+  await page.getByText('unfinished, unless').waitFor();
+  await page.evaluate('scrollTo(0, 0)');
+  await page.screenshot({ path: process.env.SCREENSHOT, fullPage: true });
+}
 
 test('the page says that a token is wrong, and then takes the right one', async (t) => {
   const server = await serveInProcess(t);
@@ -64,7 +51,7 @@ test('the page says that a token is wrong, and then takes the right one', async 
     await logIn(page, server.token);
     await shows(t, tapeCard(page, 'tape0'));
   };
-  await withPage(t, server, tryAgain, 'guess');
+  await withPage(t, server, tryAgain, { token: 'guess' });
 });
 
 test('the page shows the files of a tape', async (t) => {
@@ -80,7 +67,7 @@ test('the page shows who is writing, and at what rate', async (t) => {
     const device = await openDevice(`${server.urls.tcp}/dev/nrmt1`, { token: server.token, access: 'write' });
     const writer = setInterval(() => device.write(Buffer.alloc(1 << 18)).catch(() => {}), 50);
     await shows(t, row(page, /rmt1.*token at 127.0.0.1, write.*MiB\/s/));
-    if (process.env.SCREENSHOT) await page.screenshot({ path: process.env.SCREENSHOT });
+    if (process.env.SCREENSHOT) await takePicture(page);
     clearInterval(writer);
     await device.close();
   });
@@ -115,7 +102,7 @@ test('the Protect button keeps writers out', async (t) => {
 
 const HARDWARE = {
   drives: ['/dev/st0', '/dev/tape/by-id/scsi-35000e11167ea2001-nst'].map((name) => ({ name, drive: null })),
-  transfers: [{ user: 'web1', peer: '2001:db8::7', device: '/dev/st0', drive: null, access: 'write', bytes: 5e12 }],
+  jobs: [{ user: 'web1', peer: '2001:db8::7', device: '/dev/st0', drive: null, access: 'write', written: 5e12 }],
   realDrives: [
     {
       names: ['/dev/st0', '/dev/tape/by-id/scsi-35000e11167ea2001-nst'],
@@ -158,7 +145,7 @@ test('the page shows a real drive once, with its health and its slots, and fits 
     }
     t.is(await page.locator('#drives tr').count(), 3);
     t.is(await page.locator('html').evaluate((html) => html.scrollWidth), 375);
-    const { height } = await page.getByRole('cell', { name: '/dev/rmt0' }).boundingBox();
+    const { height } = await page.getByRole('cell', { name: '/dev/rmt0', exact: true }).boundingBox();
     t.true(height < 30, 'a name is broken over lines');
   });
 });
