@@ -3,7 +3,7 @@ import { checkedWindow } from '../client/window-size.js';
 import type { OpenFlags } from '../shared/device/device.js';
 import { TapeError } from '../shared/system/errors.js';
 import { decompressingSource } from './compression/decompress.js';
-import { compressionBySuffix, detectCompression, type Compression } from './compression/kinds.js';
+import { compressionBySuffix, decompressorFor, detectCompression, type Compression } from './compression/kinds.js';
 import type { Reporter, ReporterOptions } from './reporter.js';
 import { MemberChoice, type Choice, type ChoiceOptions } from './member-choice.js';
 import { RecordMeter } from './record-meter.js';
@@ -13,6 +13,7 @@ import { searchBehindEnd, ZEROED_VOLUME } from './tar/behind-end.js';
 import { BLOCK, hasGoodChecksum } from './tar/block.js';
 import { ByteInput, type ByteSource } from './tar/bytes.js';
 import { leadingDataSize } from './tar/encode-header.js';
+import type { ForeignPlace } from './tar/foreign.js';
 import type { Member } from './tar/member.js';
 import { TarReader } from './tar/reader.js';
 import { FLAG } from './tar/type-flags.js';
@@ -46,6 +47,13 @@ function filterFor(firstBlock: Buffer, given: Compression | undefined, address: 
   // With unusual settings, lzma starts with bytes that nothing can recognise.
   const isNamedLzma = (given ?? compressionBySuffix(address)) === 'lzma';
   return isNamedLzma && !hasGoodChecksum(firstBlock) ? 'lzma' : undefined;
+}
+
+function placeOf(address: string, firstBlock: Buffer, { compression, forceLocal }: ReadOptions): ForeignPlace {
+  const filter = filterFor(firstBlock, compression, address);
+  const decompressor = filter && decompressorFor(filter);
+  if (address === '-') return { decompressor };
+  return { address: forceLocal && !address.startsWith('/') ? `./${address}` : address, decompressor };
 }
 
 function noArchive(): TapeError {
@@ -86,6 +94,7 @@ export class OpenArchive {
     this.input = new ByteInput(meter ? { read: () => this.readCounted(), skip: source.skip?.bind(source) } : source);
     this.reader = new TarReader(this.input, {
       ignoreZeros: options.ignoreZeros,
+      place: () => placeOf(reporter.address, start, options),
       onDamage: (reason) => this.reportDamage(reason),
     });
     this.choice = new MemberChoice(options);

@@ -17,6 +17,7 @@ import { complain, runProgram, version } from './program.js';
 import { parseRshArguments, rmtCommandFor, RSH_PAGE } from './rsh-arguments.js';
 import { RELAY_NAME } from './run/channel.js';
 import { openChecked } from './run/checked-open.js';
+import { reasonFor } from './run/hints.js';
 import type { RunSupervisor } from './run/supervisor.js';
 import { keepStderrBlocking } from './shared-stderr.js';
 import { stdioLink } from './stdio-link.js';
@@ -85,6 +86,13 @@ function lossIn(event: SessionEvent, error: TapeError, supervisor: RunSupervisor
   return mayHaveLost ? new TapeError('ENOSPC', DUMP_AT_END) : undefined;
 }
 
+/** Tells `tapewire run` of an error that would explain a failure of its program. For mt, any error does. */
+function noteRefusal(event: SessionEvent, error: TapeError, address: string, supervisor: RunSupervisor): void {
+  const { program } = supervisor.settings;
+  const mayBeCause = !isRoutine(event) || error.code === 'ENOSPC' || program === 'mt';
+  if (mayBeCause) supervisor.refusal(`${address}: ${reasonFor(error, program)}`);
+}
+
 /** GNU programs drop the server's message and print only their own text for the errno, so the relay prints it. */
 function reporterFor(
   remote: Remote,
@@ -95,9 +103,9 @@ function reporterFor(
     if (!('error' in event) || !event.error || stop.signal.aborted) return;
     if (supervisor && event.error instanceof InputCutOff) return;
     const name = event.type === 'refusal' ? event.name : event.transfer.name;
-    const text = `${remote.host}:${name ?? ''}: ${event.error.reason}`;
-    if (!isRoutine(event)) complain('tapewire-rsh', text);
-    if (!isRoutine(event) || event.error.code === 'ENOSPC') supervisor?.refusal(text);
+    const address = `${remote.host}:${name ?? ''}`;
+    if (!isRoutine(event)) complain('tapewire-rsh', `${address}: ${event.error.reason}`);
+    if (supervisor) noteRefusal(event, event.error, address, supervisor);
     const loss = lossIn(event, event.error, supervisor);
     if (!loss) return;
     stop.abort(event.type === 'refusal' ? AFTER_REFUSAL : undefined);
@@ -126,7 +134,10 @@ async function runRelay(remote: Remote, command: string, dialect: Dialect): Prom
   const joined = await joinRunIfAny();
   const supervisor = joined && hangingUpOnLoss(joined, stop);
   const rmtCommand = rmtCommandFor(command);
-  const onNotice = (text: string): void => complain('tapewire-rsh', `${remote.host}: ${text}`);
+  const onNotice = (text: string): void => {
+    if (supervisor) supervisor.warning(`${remote.host}: ${text}`);
+    else complain('tapewire-rsh', `${remote.host}: ${text}`);
+  };
   const guard = new OrphanGuard(stdioLink());
   const pipes = silencedBy(stop.signal, guard.link);
   const relay = new Relay(remote, { ...optionsFrom(supervisor), rmtCommand, onNotice }, supervisor);

@@ -12,6 +12,8 @@ import type { ConnectOptions } from './route.js';
 
 /** What `tapewire run` knows about its program. */
 export interface RunSettings extends Pick<ConnectOptions, 'rshCommand' | 'dialect'> {
+  /** The kind of program, such as tar, for advice in its own terms. */
+  program?: string | undefined;
   window?: number | undefined;
   writeBehind: boolean;
   multiVolume: boolean;

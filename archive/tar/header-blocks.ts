@@ -2,12 +2,14 @@ import { TapeError } from '../../shared/system/errors.js';
 import { badHeader, BLOCK, isGoodHeader, isZeroBlock, MAX_METADATA_BYTES, NAME, padded, typeFlagOf } from './block.js';
 import type { ByteInput } from './bytes.js';
 import { formatOf } from './decode-header.js';
-import { identifyForeign } from './foreign.js';
+import { identifyForeign, type ForeignPlace } from './foreign.js';
 import { FLAG } from './type-flags.js';
 
 export interface ReaderOptions {
   /** Reads on after end blocks. */
   ignoreZeros?: boolean | undefined;
+  /** Asked only for the advice on what turns out to be no tar archive. */
+  place?: () => ForeignPlace;
   /** Called for each place where members may be missing. Reading continues. */
   onDamage(reason: string): void;
 }
@@ -126,7 +128,10 @@ export class HeaderBlocks {
     const isFirst = this.input.offset <= BLOCK;
     if (!isFirst || this.options.ignoreZeros || !isNoTarAtAll(block)) return;
     const foreign = identifyForeign(block);
-    if (foreign) throw new TapeError('ERR_NOT_TAR', `this is not a tar archive, but ${foreign.what}; ${foreign.next}`);
+    if (foreign) {
+      const advice = foreign.next(this.options.place?.() ?? {});
+      throw new TapeError('ERR_NOT_TAR', `this is not a tar archive, but ${foreign.what}; ${advice}`);
+    }
     throw new TapeError('ERR_NOT_TAR', 'this is not a tar archive; check the address, and where the tape stands');
   }
 }

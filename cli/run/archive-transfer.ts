@@ -28,6 +28,9 @@ export interface ArchiveEvents {
   /** From this call on, signals must be passed to the transfer. */
   prepared: (way: ArchiveTransfer) => void;
   progress: () => void;
+  /** Advice on speed. */
   notice: (text: string) => void;
+  /** A lost link, or a long wait. */
+  warning: (text: string) => void;
   loss: (reason: string) => void;
 }

@@ -13,6 +13,7 @@ export const STOPPED_EARLY = 'ERR_STOPPED_EARLY';
 export interface RelayMessage {
   tally?: RelayTally;
   notice?: string;
+  warning?: string;
   loss?: string;
   /** A failure that is reported only if the program succeeds. */
   hiddenFailure?: string;
@@ -31,8 +32,12 @@ export interface RunMessage {
   interrupted?: true;
 }
 
-export function sendMessage(socket: Socket, message: RelayMessage | RunMessage): void {
-  socket.write(`${JSON.stringify(message)}\n`);
+export function sendMessage<T = RelayMessage | RunMessage>(
+  socket: Socket,
+  message: NoInfer<T>,
+  onSent?: (error?: Error | null) => void,
+): void {
+  socket.write(`${JSON.stringify(message)}\n`, onSent);
 }
 
 export function onMessage<T>(socket: Socket, take: (message: T) => void): void {

@@ -15,13 +15,18 @@ export function freeDescriptor(): number {
   return fd;
 }
 
+/** Node holds both ends of its own pipes, whereas a user's pipe is here once or is a copy of a standard stream. */
+function isUsers(stats: Stats, all: (Stats | undefined)[]): boolean {
+  const copies = all.flatMap((other, fd) => (other?.dev === stats.dev && other.ino === stats.ino ? [fd] : []));
+  return stats.isFile() || (copies[0] ?? 0) < 3 || (stats.isFIFO() && copies.length === 1);
+}
+
 /** The program's `stdio`. It includes the user's own descriptors, or a shell's `<(…)` or `3<file` would be lost. */
 export function descriptorsFor({ parameters, descriptor }: Launch): (number | 'ignore')[] {
-  return Array.from({ length: (descriptor?.theirs ?? freeDescriptor()) + 1 }, (_, fd) => {
+  const all = Array.from({ length: (descriptor?.theirs ?? freeDescriptor()) + 1 }, (_, fd) => statsOf(fd));
+  return all.map((stats, fd) => {
     if (fd === descriptor?.theirs) return descriptor.ours;
-    const stats = statsOf(fd);
-    // Pipes may be Node's own, so one is passed on only if it is named.
     const isNamed = parameters.some((word) => word.endsWith(`/fd/${fd}`));
-    return stats && (fd < 3 || stats.isFile() || isNamed) ? fd : 'ignore';
+    return stats && (isNamed || isUsers(stats, all)) ? fd : 'ignore';
   });
 }

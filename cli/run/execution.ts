@@ -7,9 +7,17 @@ import { descriptorsFor } from './descriptors.js';
 /** The time between SIGTERM and SIGKILL. */
 const GRACE_MS = 2000;
 
+export const ENDING_SIGNALS: NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGHUP'];
+
 const statusAfter = (signal: NodeJS.Signals): number => 128 + constants.signals[signal];
 
-function exitStatus(child: ChildProcess): Promise<number> {
+/** Lets the caller see that a signal has ended the work. Other signals would dump Node's core, so a status must do. */
+export function dieOfAtExit(signal: NodeJS.Signals): void {
+  if (!ENDING_SIGNALS.includes(signal)) return;
+  process.once('exit', () => process.removeAllListeners(signal).kill(process.pid, signal));
+}
+
+export function exitStatus(child: ChildProcess): Promise<number> {
   return new Promise((resolve, reject) => {
     child.on('error', reject);
     child.on('exit', (code, signal) => resolve(signal ? statusAfter(signal) : (code ?? EXIT_FAILED)));
@@ -24,17 +32,22 @@ function startProgram(program: string, name: string, launch: Launch): ChildProce
 export class Execution {
   /** Why the archive is not whole, if it is not. */
   loss: string | undefined;
+  signal: NodeJS.Signals | undefined;
   private child: ChildProcess | undefined;
   private transfer: ArchiveTransfer | undefined;
-  private signal: NodeJS.Signals | undefined;
 
   constructor() {
-    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) process.once(signal, () => this.passOn(signal));
+    for (const signal of ENDING_SIGNALS) process.once(signal, () => this.passOn(signal));
   }
 
   passSignalsTo(transfer: ArchiveTransfer): void {
     this.transfer = transfer;
     if (this.signal) transfer.interrupt();
+  }
+
+  /** Acts as on a signal, unless there has been one. */
+  interrupt(signal: NodeJS.Signals): void {
+    if (!this.signal) this.passOn(signal);
   }
 
   noteLoss(reason: string): void {

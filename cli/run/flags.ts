@@ -8,7 +8,8 @@ import { parseSize } from '../../shared/text/sizes.js';
 import { DIALECT_CHOICES, DIALECT_HELP, WINDOW_HELP, WRITE_BEHIND_HELP } from '../help/common-flags.js';
 import { HELP_OPTION, optionsIn, type DescribedFlag, type HelpPage } from '../help/page.js';
 
-type Flags = Pick<RunSettings, 'writeBehind' | 'window' | 'dialect'> & { quiet: boolean };
+export type TransferFlags = Pick<RunSettings, 'writeBehind' | 'window' | 'dialect'>;
+type Flags = TransferFlags & { quiet: boolean; verbose: boolean };
 type RunFlag = DescribedFlag & { parse: (value: string) => Partial<Flags> };
 
 const FLAGS: Record<string, RunFlag> = {
@@ -24,6 +25,7 @@ const FLAGS: Record<string, RunFlag> = {
     parse: (name) => ({ dialect: dialectNamed(name).name }),
   },
   quiet: { alias: 'q', describe: 'Show no progress and no summary', parse: () => ({ quiet: true }) },
+  verbose: { alias: 'v', describe: 'Print the summary even without a terminal', parse: () => ({ verbose: true }) },
 };
 
 const OPTIONS = Object.fromEntries(
@@ -35,7 +37,7 @@ const OPTIONS = Object.fromEntries(
 
 /** Splits the arguments into our own flags and the program's command line. */
 export function parseFlags(args: string[]): { flags: Flags; command: string[] } {
-  const flags: Flags = { writeBehind: false, quiet: false };
+  const flags: Flags = { writeBehind: false, quiet: false, verbose: false };
   for (const token of parseArgs({ args, options: OPTIONS, strict: false, tokens: true }).tokens) {
     if (token.kind === 'positional') return { flags, command: args.slice(token.index) };
     if (token.kind !== 'option') continue;
@@ -56,18 +58,24 @@ const PROGRAMS = ['tar', 'cpio', 'dump', 'restore', 'mt'];
 export const RUN_PAGE: HelpPage = {
   name: 'tapewire run',
   synopsis: '[OPTION...] PROGRAM [ARGUMENT...]',
-  summary: "Run the system's own tar, cpio, dump, restore or mt at full speed",
+  summary: "Run the system's own tar, cpio, dump, restore or mt, or a script, at full speed",
   paragraphs: [
     'The program gets its own arguments. Tapewire takes its writes early and fetches its ' +
       'reads ahead, so it does not wait for the network. After writing, it ends only when all is stored.',
+    'Any other PROGRAM is taken for a script. Each of those programs that it finds on PATH and gives a host:path ' +
+      'address is run in the same way. The rest of the script is left alone.',
+    'Without a terminal, a success prints no summary.',
   ],
-  operands: [{ name: 'PROGRAM', text: PROGRAMS.join(', '), choices: PROGRAMS, startsProgram: true }],
+  operands: [{ name: 'PROGRAM', text: `${PROGRAMS.join(', ')}, or a script`, choices: PROGRAMS, startsProgram: true }],
   groups: [{ title: 'Options', options: [...optionsIn(FLAGS), HELP_OPTION] }],
   subcommands: [],
-  exitStatus: "The exit status is the program's own, or 2 if anything was lost.",
+  exitStatus:
+    "The exit status is the program's own, or 2 if anything was lost. " +
+    'It is also 2 if a script ends with 0 after one of its commands has failed to write a remote archive.',
   examples: [
     ['tapewire run tar -czf vault:/dev/nst0 /home', 'Write an archive with GNU tar.'],
     ['tapewire run dump -0 -a -f vault:/dev/nst0 /home', 'Dump a file system.'],
+    ['tapewire run ./nightly.sh', 'Speed up each tar, cpio and mt in a script.'],
   ],
   manual: 'stock-programs.md',
 };

@@ -77,10 +77,12 @@ export class Relays implements ArchiveTransfer {
     let finished = false;
     this.sockets.add(socket.on('close', () => this.sockets.delete(socket)));
     sendMessage(socket, { settings: { ...this.settings, terms: this.terms } });
-    onMessage<RelayMessage>(socket, ({ tally, notice, loss, hiddenFailure, earlyStop, refusal, terms, done }) => {
+    onMessage<RelayMessage>(socket, (message) => {
+      const { tally, notice, warning, loss, hiddenFailure, earlyStop, refusal, terms, done } = message;
       this.terms = terms;
       if (tally) this.tallies[index] = tally;
       if (notice) this.events.notice(notice);
+      if (warning) this.events.warning(warning);
       if (loss) this.events.loss(loss);
       this.firstFailure ??= hiddenFailure;
       if (earlyStop) this.earlyStops.set(index, earlyStop);

@@ -1,36 +1,49 @@
-import { basename } from 'node:path';
-import type { RunSettings } from '../../client/relay.js';
-import { usageError } from '../../shared/system/errors.js';
+import { isatty } from 'node:tty';
+import { describeError, usageError } from '../../shared/system/errors.js';
 import { EXIT_FAILED } from '../../shared/system/exit-status.js';
 import { printHelp } from '../help/text.js';
 import { complain } from '../program.js';
-import { ProgressBar } from '../progress-bar.js';
 import { keepStderrBlocking } from '../shared-stderr.js';
-import type { ArchiveEvents, ArchiveTransfer } from './archive-transfer.js';
-import { Execution } from './execution.js';
+import { archiveUse } from './archive-use.js';
+import { RELAY_NAME } from './channel.js';
+import { dieOfAtExit } from './execution.js';
 import { parseFlags, RUN_PAGE } from './flags.js';
-import { privateFolder } from './private-folder.js';
-import { Relays } from './relays.js';
-import { SnapshotDraft } from './snapshot-draft.js';
-import { stockCommand, type StockCommand } from './stock-command.js';
-import { failureLine, successLine } from './summary.js';
+import { kindOf } from './kinds.js';
+import type { Result, RunRequest } from './request.js';
+import { EnclosingScript } from './script/script-channel.js';
+import { ASK_IF_REMOTE, enclosingScriptFolder, IN_SCRIPT } from './script/stand-ins.js';
 
-async function transferFor(
-  command: StockCommand,
-  settings: RunSettings,
-  events: ArchiveEvents,
-): Promise<ArchiveTransfer> {
-  const { piping } = command;
-  const piped =
-    piping && (await (await import('./piped/piped-archive.js')).PipedArchive.prepare(piping, settings, events));
-  return piped ?? Relays.listen(command, settings, events);
+/** Answers a stand-in. A command that has a relay is under `run` already, and has come back through a wrapper. */
+function needsRun([name = '', ...words]: string[]): boolean {
+  const kind = kindOf(name);
+  const rshWords = kind === 'dump' || kind === 'restore' ? [process.env.RSH] : words;
+  const hasRelay = rshWords.some((word) => word?.endsWith(`/${RELAY_NAME}`));
+  return kind !== undefined && !hasRelay && archiveUse(kind, words).remote.length > 0;
 }
 
-/** tar's status 1 means that a file changed while it was read, and the next run stores that file anyway. */
-function settleSnapshot(draft: SnapshotDraft | undefined, status: number, say: (text: string) => void): void {
-  if (!draft) return;
-  if (status < EXIT_FAILED) draft.adopt();
-  else say(draft.unusedNotice);
+async function perform(request: RunRequest): Promise<Result> {
+  const { name, words } = request;
+  const kind = kindOf(name);
+  if (!kind) return (await import('./script/run-script.js')).runScript(request);
+  return (await import('./run-stock.js')).runStock(request, kind, archiveUse(kind, words));
+}
+
+function mayWriteRemotely({ name, words }: RunRequest): boolean {
+  const kind = kindOf(name);
+  const use = kind && archiveUse(kind, words);
+  return !use || (use.writes && use.remote.length > 0);
+}
+
+async function performInScript(request: RunRequest, script: EnclosingScript): Promise<Result> {
+  const writes = mayWriteRemotely(request);
+  await script.begin(writes ? `${request.name} was ended before it had finished` : undefined);
+  const result = await perform(request).catch((error: unknown): Result => {
+    complain('tapewire', describeError(error));
+    // Scripts take tar's status 1 for a stored archive, so a refusal must not have it.
+    return { status: EXIT_FAILED, failure: writes ? describeError(error) : undefined };
+  });
+  script.end(result.failure);
+  return result;
 }
 
 export async function run(given: string[]): Promise<number> {
@@ -38,50 +51,18 @@ export async function run(given: string[]): Promise<number> {
     printHelp(RUN_PAGE);
     return 0;
   }
-  const parsed = parseFlags(given);
-  const { quiet, ...flags } = parsed.flags;
-  const [name, ...rest] = parsed.command;
-  if (name === undefined) throw usageError('name the program to run; see tapewire run --help');
-  const command = stockCommand(name, rest);
+  if (given[0] === ASK_IF_REMOTE) return needsRun(given.slice(1)) ? 0 : 1;
+  const [scriptFolder, line] = given[0] === IN_SCRIPT ? [given[1], given.slice(2)] : [enclosingScriptFolder(), given];
+  const parsed = parseFlags(line);
+  const { quiet, verbose, ...flags } = parsed.flags;
+  const [name, ...words] = parsed.command;
+  if (name === undefined) throw usageError('name the program or the script to run; see tapewire run --help');
 
   keepStderrBlocking();
-  const bar = new ProgressBar();
-  const said = new Set<string>();
-  const say = (text: string): void => {
-    if (said.has(text)) return;
-    said.add(text);
-    bar.hide();
-    complain('tapewire', text);
-  };
-  const draft = command.snapshot && SnapshotDraft.of(command.snapshot, privateFolder());
-  const execution = new Execution();
-  const transfer: ArchiveTransfer = await transferFor(
-    command,
-    { ...flags, ...command.settings },
-    {
-      prepared: (prepared) => execution.passSignalsTo(prepared),
-      progress() {
-        if (!quiet) bar.show(transfer.total.stored + transfer.total.read);
-      },
-      notice: say,
-      loss: (reason) => execution.noteLoss(reason),
-    },
-  );
-  const status = await execution.run(command.program, basename(name), transfer, draft?.path);
-  bar.hide();
-
-  const loss = execution.loss ?? (status < EXIT_FAILED ? transfer.hiddenFailure : undefined);
-  const finalStatus = loss === undefined ? status : EXIT_FAILED;
-  settleSnapshot(draft, finalStatus, say);
-  const outcome = {
-    program: basename(name),
-    status,
-    loss,
-    refusal: transfer.refusal,
-    isUsed: transfer.isUsed,
-    total: transfer.total,
-  };
-  const lastLine = failureLine(outcome) ?? (quiet ? undefined : successLine(outcome));
-  if (lastLine !== undefined) say(lastLine);
-  return finalStatus;
+  const enclosing = scriptFolder === undefined ? undefined : new EnclosingScript(scriptFolder);
+  const flagWords = line.slice(0, -parsed.command.length);
+  const request = { name, words, flags, flagWords, isTalkative: !quiet && (verbose || isatty(2)), enclosing };
+  const { status, signal } = await (enclosing ? performInScript(request, enclosing) : perform(request));
+  if (signal) dieOfAtExit(signal);
+  return status;
 }

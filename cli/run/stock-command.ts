@@ -2,33 +2,19 @@
 import { basename } from 'node:path';
 import type { RunSettings } from '../../client/relay.js';
 import { usageError } from '../../shared/system/errors.js';
-import { findProgram } from '../../shared/system/programs.js';
 import type { Launch } from './archive-transfer.js';
+import { kindOf, type Kind } from './kinds.js';
 import { cpioPiping } from './piped/cpio-piping.js';
 import type { Piping } from './piped/piping.js';
+import { findRealProgram } from './script/stand-ins.js';
 import type { Snapshot } from './snapshot-draft.js';
 import { tarSetup } from './tar-setup.js';
 
-type Kind = 'tar' | 'cpio' | 'mt' | 'dump' | 'restore';
-
-const KINDS: Record<string, Kind> = {
-  tar: 'tar',
-  gtar: 'tar',
-  gnutar: 'tar',
-  cpio: 'cpio',
-  gcpio: 'cpio',
-  mt: 'mt',
-  'mt-gnu': 'mt',
-  dump: 'dump',
-  rdump: 'dump',
-  restore: 'restore',
-  rrestore: 'restore',
-};
 const RSH_OPTION = /^--rsh(?:-[a-z]*)?(?:=(.*))?$/s;
 
 /** What differs from one program to the next. */
 export interface ProgramSetup {
-  settings: Omit<RunSettings, 'window' | 'writeBehind' | 'dialect' | 'terms'>;
+  settings: Omit<RunSettings, 'window' | 'writeBehind' | 'dialect' | 'terms' | 'program'>;
   /** The file in which the program notes what it has stored. */
   snapshot?: Snapshot | undefined;
   /** `draft` is the file that the program gets in place of its snapshot. */
@@ -65,8 +51,13 @@ function dumpSetup(kind: Kind, words: string[]): ProgramSetup {
   };
 }
 
+/** Our advice says "mt eod", as mt-st does, and GNU mt has another name for it. */
+function inWordsOfGnuMt(words: string[]): string[] {
+  return words.map((word, at) => (word === 'eod' && !/^(-f|--file)$/.test(words[at - 1] ?? '') ? 'eom' : word));
+}
+
 function cpioOrMtSetup(kind: Kind, words: string[]): ProgramSetup {
-  const { rest, rshCommand } = takeRshOption(words);
+  const { rest, rshCommand } = takeRshOption(kind === 'mt' ? inWordsOfGnuMt(words) : words);
   return {
     settings: { rshCommand, multiVolume: false },
     piping: kind === 'cpio' ? cpioPiping(rest) : undefined,
@@ -80,20 +71,19 @@ function setupOf(kind: Kind, program: string, words: string[]): ProgramSetup {
   return cpioOrMtSetup(kind, words);
 }
 
-export function stockCommand(name: string, words: string[]): StockCommand {
-  const kind = Object.hasOwn(KINDS, basename(name)) ? KINDS[basename(name)] : undefined;
-  if (!kind) {
-    throw usageError(
-      `run takes tar, cpio, dump, restore or mt, not "${name}"; any other program can use tapewire-rsh as its rsh`,
-    );
-  }
-  // Debian's mt may be mt-st, which knows no remote drives.
-  const program = (name === 'mt' && findProgram('mt-gnu')) || findProgram(name);
-  if (!program) throw usageError(`${name} was not found; install it`);
-  // Node can pass on only UTF-8, and a changed name would be another file.
+/** Node can pass on only UTF-8, and a changed name would be another file. */
+export function checkArguments(words: string[]): void {
   if (words.some((word) => /\p{Cs}/u.test(word))) {
     throw usageError('an argument is not UTF-8; put such names in a list file');
   }
+}
+
+export function stockCommand(name: string, words: string[]): StockCommand {
+  const kind = kindOf(name);
+  // Debian's mt may be mt-st, which knows no remote drives.
+  const program = (name === 'mt' && findRealProgram('mt-gnu')) || findRealProgram(name);
+  if (!kind || !program) throw usageError(`${name} was not found; install it`);
+  checkArguments(words);
   const { settings, ...setup } = setupOf(kind, program, words);
   const { rshCommand } = settings;
   const isOthers = rshCommand && basename(rshCommand) !== 'tapewire-rsh';

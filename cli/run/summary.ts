@@ -5,12 +5,14 @@ import { counted } from '../../shared/text/counted.js';
 import { formatSize } from '../../shared/text/sizes.js';
 import { formatRate } from '../progress-bar.js';
 
-interface Outcome {
+export interface Outcome {
   program: string;
   status: number;
   /** Why the archive is not whole, if it is not. */
   loss: string | undefined;
   refusal: string | undefined;
+  /** The cause of a failure that no device has reported. */
+  hint: string | undefined;
   /** Whether the program has used a remote archive. */
   isUsed: boolean;
   total: RelayTally;
@@ -33,16 +35,19 @@ export function summary(tally: RelayTally, program: string): string {
 }
 
 /** The line that describes a failure. It is printed even under --quiet, and replaces the summary. */
-export function failureLine({ program, status, loss, refusal, total }: Outcome): string | undefined {
+export function failureLine({ program, status, loss, refusal, hint, total }: Outcome): string | undefined {
   const { stored, accepted, read } = total;
   if (loss !== undefined) {
     return accepted === 0
       ? loss
       : `the archive is NOT whole: ${loss} (${stored} of ${counted(accepted, 'byte')} arrived)`;
   }
-  if (status <= 1 || (accepted + read === 0 && refusal === undefined)) return undefined;
+  const failed = `${program} failed with status ${status}`;
+  if (hint !== undefined) return `${failed}: ${hint}`;
+  if (status <= 1) return undefined;
+  if (accepted + read === 0) return refusal && `${failed}: ${refusal}`;
   const moved = accepted === 0 ? `${counted(read, 'byte')} had been read` : `${counted(stored, 'byte')} arrived`;
-  return `${program} failed with status ${status} (${moved})${refusal === undefined ? '' : `: ${refusal}`}`;
+  return `${failed} (${moved})${refusal === undefined ? '' : `: ${refusal}`}`;
 }
 
 export function successLine({ program, status, isUsed, total }: Outcome): string | undefined {

@@ -8,6 +8,7 @@ import { stopWaitingForLinks } from '../../client/resuming/live-sessions.js';
 import { addFigures, type BufferFigures } from '../../shared/device/buffer-figures.js';
 import { TapeError } from '../../shared/system/errors.js';
 import { onMessage, sendMessage, SOCKET_NAME, STOPPED_EARLY, type RelayMessage, type RunMessage } from './channel.js';
+import { reasonFor } from './hints.js';
 
 const REPORT_MS = 200;
 
@@ -17,6 +18,7 @@ export interface RunSupervisor extends Supervisor {
   readonly noteBuffer: (figures: BufferFigures) => void;
   hiddenFailure(error: TapeError): void;
   refusal(text: string): void;
+  warning(text: string): void;
   finish(): void;
 }
 
@@ -46,7 +48,8 @@ export async function joinRun(folder: string): Promise<RunSupervisor> {
     knownServers: knownServers,
     gone: gone.signal,
     notice: (notice) => send({ notice }),
-    loss: ({ reason }) => send({ loss: reason }),
+    warning: (warning) => send({ warning }),
+    loss: (error) => send({ loss: reasonFor(error, settings.program) }),
     hiddenFailure: ({ code, reason }) =>
       send(code === STOPPED_EARLY ? { earlyStop: reason } : { hiddenFailure: reason }),
     refusal: (refusal) => send({ refusal }),

@@ -93,10 +93,14 @@ export class TarLine {
     return this.has('multi-volume', 'tape-length', 'info-script');
   }
 
+  get archives(): (string | undefined)[] {
+    const named = this.options.filter(({ name }) => name === 'file').map(({ value }) => value);
+    return named.length > 0 ? named : [process.env.TAPE];
+  }
+
   /** Whether an archive's name is that of a remote device. */
   get namesRemoteDrive(): boolean {
-    const named = this.options.filter(({ name }) => name === 'file').map(({ value }) => value);
-    return (named.length > 0 ? named : [process.env.TAPE]).some((name) => /:\/dev\/(?!shm\/)/.test(name ?? ''));
+    return this.archives.some((name) => /:\/dev\/(?!shm\/)/.test(name ?? ''));
   }
 
   /** The archive's name, unless there are several or TAR_OPTIONS names it. */

@@ -1,5 +1,6 @@
 // Reading, by the rules of the Linux st driver.
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
+import { BLANK_TAPE, END_OF_DATA } from '../../shared/device/failure-causes.js';
 import { TapeError } from '../../shared/system/errors.js';
 import { counted } from '../../shared/text/counted.js';
 import { BLOCKS_AT_ONCE, lostCount, movedBy, passedMarks, UNKNOWN, type DriverState } from './driver-state.js';
@@ -8,14 +9,14 @@ import type { NextItem, Medium } from './medium.js';
 
 const NOTHING = Buffer.alloc(0);
 
-function readAtEndOfData(state: DriverState): Buffer {
+function readAtEndOfData(tape: Medium, state: DriverState): Buffer {
   if (stepEofState(state, 'readAtEnd')) return NOTHING;
-  throw new TapeError('EIO', 'there is no more data on the tape; rewind it to read again');
+  throw new TapeError('EIO', tape.end.item === 0 ? BLANK_TAPE : END_OF_DATA);
 }
 
 /** Answers a read without moving, when the driver already knows that the head is at the end of the data. */
-export function readAtKnownEnd(state: DriverState): Buffer | undefined {
-  return eofFlag(state.edge) === 'EOD' ? readAtEndOfData(state) : undefined;
+export function readAtKnownEnd(tape: Medium, state: DriverState): Buffer | undefined {
+  return eofFlag(state.edge) === 'EOD' ? readAtEndOfData(tape, state) : undefined;
 }
 
 export function passedRecords(state: DriverState, count: number): void {
@@ -26,7 +27,7 @@ export function passedRecords(state: DriverState, count: number): void {
 function readNonRecord(tape: Medium, state: DriverState, object: Exclude<NextItem, { kind: 'record' }>): Buffer {
   if (object.kind === 'end') {
     state.blockNumber = UNKNOWN;
-    return readAtEndOfData(state);
+    return readAtEndOfData(tape, state);
   }
   const from = tape.head;
   object.pass();

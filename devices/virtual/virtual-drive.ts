@@ -139,7 +139,7 @@ export class VirtualDrive extends BaseDevice {
     const { tape, state, restOfBlock } = this;
     if (size === 0) return NOTHING;
     this.owesMark = false;
-    const known = restOfBlock.length === 0 ? readAtKnownEnd(state) : undefined;
+    const known = restOfBlock.length === 0 ? readAtKnownEnd(tape, state) : undefined;
     if (known) return known;
     if (state.blockSize === 0) return readVariable(tape, state, size);
     const blocks = await readFixed(tape, state, size - restOfBlock.length, { hasData: restOfBlock.length > 0 });

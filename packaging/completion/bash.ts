@@ -66,6 +66,8 @@ ${pages.flatMap(commandCase).join('\n')}
     first_words=
     [[ -z $starts_program ]] || candidates=files
   done
+  # A word with a slash is the path of a script.
+  [[ -z $starts_program || $current != */* ]] || candidates=\${candidates:-files}
   if [[ -z $candidates && $current == -* ]]; then
     candidates=words words=$options
   elif [[ -z $candidates && -n $first_words ]]; then

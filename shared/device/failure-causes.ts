@@ -11,6 +11,9 @@ type Drive = Pick<Device, 'status' | 'operate'>;
 export const LOGICAL_BLOCKS_CURE =
   'as root on the machine with the drive, run "mt-st -f DRIVE stsetoptions scsi2logical"';
 
+export const END_OF_DATA = 'there is no more data on the tape; rewind it to read again';
+export const BLANK_TAPE = 'the tape is blank; load the one that has the data';
+
 export function positionLost(): TapeError {
   return new TapeError(
     'ESTALE',
@@ -49,7 +52,7 @@ function sizeCause(code: string, { call, size }: Transfer, { blockSize }: TapeSt
 }
 
 function readCause({ flags, blockSize, blockNumber }: TapeStatus): string {
-  if (flags.includes('EOD')) return 'there is no more data on the tape; rewind it to read again';
+  if (flags.includes('EOD')) return flags.includes('BOT') ? BLANK_TAPE : END_OF_DATA;
   const fixed = `the drive's block size is fixed at ${counted(blockSize, 'byte')}`;
   // Only after a record of the wrong size does the driver keep its count.
   if (blockSize !== 0 && blockNumber >= 0) return `${fixed}, and this record has another size; run "mt setblk 0"`;

@@ -10,9 +10,7 @@ function isProgram(path: string): boolean {
   }
 }
 
-export function findProgram(name: string): string | undefined {
-  const candidates = name.includes('/')
-    ? [name]
-    : (process.env.PATH ?? '').split(delimiter).map((folder) => join(folder, name));
+export function findProgram(name: string, path = process.env.PATH ?? ''): string | undefined {
+  const candidates = name.includes('/') ? [name] : path.split(delimiter).map((folder) => join(folder, name));
   return candidates.find(isProgram);
 }

@@ -12,7 +12,7 @@ const TABLE = `
   no-absolute-filenames null,0 reset-access-time,a dereference,L make-directories,d preserve-modification-time,m
   no-preserve-owner sparse unconditional,u`;
 
-const OPTIONS = Object.fromEntries(
+export const CPIO_OPTIONS = Object.fromEntries(
   TABLE.trim()
     .split(/\s+/)
     .map((entry) => {
@@ -37,7 +37,7 @@ function recordSizeIn(
 
 /** Returns undefined if cpio cannot have a pipe, or if an option is abbreviated or not in the table. */
 export function cpioPiping(words: string[]): Piping | undefined {
-  const parsed = attempt(() => parseArgs({ args: words, options: OPTIONS, allowPositionals: true, tokens: true }));
+  const parsed = attempt(() => parseArgs({ args: words, options: CPIO_OPTIONS, allowPositionals: true, tokens: true }));
   const options = parsed?.tokens.filter((token) => token.kind === 'option') ?? [];
   const named = (...names: string[]): typeof options => options.filter(({ name }) => names.includes(name));
   const [archive, ...others] = named('file', 'I', 'O');

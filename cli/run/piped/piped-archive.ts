@@ -5,13 +5,13 @@ import { emptyTally } from '../../../client/relay-meter.js';
 import { KnownServers } from '../../../client/resuming/known-servers.js';
 import { leaveAllSessions } from '../../../client/resuming/live-sessions.js';
 import { addFigures } from '../../../shared/device/buffer-figures.js';
-import { reasonOf, type TapeError } from '../../../shared/system/errors.js';
-import { complain } from '../../program.js';
+import { toTapeError, type TapeError } from '../../../shared/system/errors.js';
 import { rmtCommandFor } from '../../rsh-arguments.js';
 import type { ArchiveEvents, ArchiveTransfer, Launch } from '../archive-transfer.js';
 import { freeDescriptor } from '../descriptors.js';
 import { NO_OUTPUT } from '../filtered-archive.js';
 import { openChecked } from '../checked-open.js';
+import { reasonFor } from '../hints.js';
 import { ReadArchive } from '../read-archive.js';
 import { Feeder } from './feeder.js';
 import { Pipe } from './pipe.js';
@@ -48,7 +48,7 @@ export class PipedArchive implements ArchiveTransfer {
         dialect,
         rmtCommand: rmtCommandFor(piping.rmtCommand ?? ''),
         signal: this.interruption.signal,
-        onNotice: (text) => complain('tapewire', `${remote.host}: ${text}`),
+        onNotice: (text) => events.warning(`${remote.host}: ${text}`),
         onDriveBuffer(figures) {
           total.buffer = addFigures(total.buffer, figures);
         },
@@ -140,6 +140,7 @@ export class PipedArchive implements ArchiveTransfer {
   }
 
   private lose(error: unknown): void {
-    if (!this.interruption.signal.aborted) this.events.loss(`${this.piping.address}: ${reasonOf(error)}`);
+    if (this.interruption.signal.aborted) return;
+    this.events.loss(`${this.piping.address}: ${reasonFor(toTapeError(error), this.piping.program)}`);
   }
 }

@@ -105,7 +105,7 @@ for (const rmt of ['rmt-tar', 'rmt-dump']) {
   };
 
   testWithRmt(`against ${rmt}, run says that it is in lock-step`, async (t) => {
-    const { status, stderr } = await runAgainstRmt('tar -c');
+    const { status, stderr } = await runAgainstRmt('-v tar -c');
     t.is(status, 0);
     t.regex(stderr, /^tapewire: .*lock-step.*\ntapewire: .* stored in .*held back by.*\n$/);
   });
@@ -113,13 +113,13 @@ for (const rmt of ['rmt-tar', 'rmt-dump']) {
   testWithRmt(`against ${rmt}, --write-behind writes and compares with only a summary`, async (t) => {
     const archive = tempPath('a');
     for (const mode of ['-cz', '-dz']) {
-      const { stderr } = await runAgainstRmt(`--write-behind tar ${mode}`, { archive });
+      const { stderr } = await runAgainstRmt(`-v --write-behind tar ${mode}`, { archive });
       t.regex(stderr, /^tapewire: .*held back by.*\n$/);
     }
   });
 
   testWithRmt(`against ${rmt}, --write-behind keeps tar -M in lock-step`, async (t) => {
-    const { stderr } = await runAgainstRmt('--write-behind tar -cM');
+    const { stderr } = await runAgainstRmt('-v --write-behind tar -cM');
     t.regex(stderr, /multi-volume archive is written in lock-step/);
   });
 

@@ -50,7 +50,7 @@ testWith('tar')('the last lines of run, tar and dd show the fill and the stops o
   const { env } = await workshop(t);
   const overSsh = { ...env, TAPEWIRE_SERVER: '', TAPEWIRE_SSH: LOCAL_SHELL, TAPEWIRE_RMT: `${RMT} --drive-buffer 2M` };
   const drive = 'localhost:/dev/rmt0';
-  for (const line of [`run tar -cf ${drive} .`, `tar -d --totals -f ${drive}`, `dd if=big.bin of=${drive}`]) {
+  for (const line of [`run -v tar -cf ${drive} .`, `tar -d --totals -f ${drive}`, `dd if=big.bin of=${drive}`]) {
     const { status, stderr } = await tapewire(line.split(' '), { env: overSsh, cwd: source });
     t.is(status, 0);
     t.regex(stderr, SUMMARY);
