@@ -3,7 +3,7 @@ import { basename } from 'node:path';
 
 export type Kind = 'tar' | 'cpio' | 'mt' | 'dump' | 'restore';
 
-const KINDS = new Map<string, Kind>([
+export const KINDS: ReadonlyMap<string, Kind> = new Map<string, Kind>([
   ['tar', 'tar'],
   ['gtar', 'tar'],
   ['gnutar', 'tar'],
@@ -16,8 +16,6 @@ const KINDS = new Map<string, Kind>([
   ['restore', 'restore'],
   ['rrestore', 'restore'],
 ]);
-
-export const STOCK_NAMES: string[] = [...KINDS.keys()];
 
 export function kindOf(program: string): Kind | undefined {
   return KINDS.get(basename(program));

@@ -11,7 +11,8 @@ import { parseFlags, RUN_PAGE } from './flags.js';
 import { kindOf } from './kinds.js';
 import type { Result, RunRequest } from './request.js';
 import { EnclosingScript } from './script/script-channel.js';
-import { ASK_IF_REMOTE, enclosingScriptFolder, IN_SCRIPT } from './script/stand-ins.js';
+import { ASK_IF_REMOTE, IN_SCRIPT } from './script/stand-in-text.js';
+import { enclosingScriptFolder } from './script/stand-ins.js';
 
 /** Answers a stand-in. A command that has a relay is under `run` already, and has come back through a wrapper. */
 function needsRun([name = '', ...words]: string[]): boolean {

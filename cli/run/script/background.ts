@@ -3,7 +3,8 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { attempt } from '../../../shared/system/errors.js';
 import type { ScriptCommands } from './script-channel.js';
-import { IN_SCRIPT, standInsIn } from './stand-ins.js';
+import { IN_SCRIPT } from './stand-in-text.js';
+import { standInsIn } from './stand-ins.js';
 
 /** A job that has started no stock program in this many looks is taken for a daemon, which may never end. */
 const CALM_LOOKS = 5;

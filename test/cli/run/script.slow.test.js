@@ -21,9 +21,9 @@ async function site(t, options) {
 
 test("a script's tar, cpio and mt reach the server, in pipelines and inner scripts, and print nothing", async (t) => {
   const { play, env } = await site(t);
-  const inner = shellScript('echo big | cpio -o --quiet -F "$TAPE"');
-  const result = await play(`set -e; tar czf "$TAPE" big; ${inner}; mt rewind
-    tar -xzO | cmp - big; mt asf 1; cpio -it --quiet -I "$TAPE"; mt rewind; mt eod`);
+  const inner = shellScript('echo big | cpio -o --quiet -F localhost:/dev/rmt0');
+  const result = await play(`set -e; drive=localhost:/dev/rmt0; tar czf $drive big; mt eod; ${inner}
+    tar -xzOf $drive | cmp - big; mt -f $TAPE fsf; cpio -it --quiet -I $drive`);
   t.like(result, { status: 0, stdout: 'big\n', stderr: '' });
   t.deepEqual(readdirSync(env.TMPDIR), []);
 });
@@ -47,36 +47,37 @@ test('a command without a remote archive has the same output, status, input and 
 test('a lost write fails the run, even if its script and the script around that ignore it', async (t) => {
   const { server, play } = await site(t, { testing: true });
   await injectFaults(server, { failClose: true });
-  const inner = shellScript('tar -cz big 2>/dev/null; echo inner $?');
+  const inner = shellScript('tar -czf $TAPE big 2>/dev/null; echo inner $?');
   const { status, stdout, stderr } = await play(`tapewire run ${inner} 2>/dev/null; echo outer $?`);
   t.is(stdout, 'inner 2\nouter 2\n');
   t.regex(stderr, /^tapewire: \S+ ended with status 0, but 1 command in it failed: .*NOT whole.*close failed.*\n$/);
   t.is(status, 2);
 });
 
-test('a script may try a read or a motion that fails, and stop reading a list', async (t) => {
+test('a script may try a read that fails, and may stop reading early', async (t) => {
   const { play } = await site(t);
-  const result = await play(`tar -t 2>/dev/null || mt fsf 2>/dev/null || echo blank
-    mt rewind; tar -c big; mt rewind; tar -xO | head -c 4`);
+  const result = await play(`drive=localhost:/dev/rmt0; tar -tf $drive 2>/dev/null || echo blank
+    tar -cf $drive big; tar -xOf $drive | head -c 4`);
   t.like(result, { status: 0, stdout: 'blank\ntext', stderr: '' });
 });
 
 test("a command that run refuses does not get tar's harmless status 1", async (t) => {
   const { play, cwd } = await site(t);
-  t.like(await play('tar -cz --remove-files big; echo $?'), { status: 2, stdout: '2\n' });
+  t.like(await play('tar -czf $TAPE --remove-files big; echo $?'), { status: 2, stdout: '2\n' });
   t.true(existsSync(join(cwd, 'big')));
 });
 
 test('run waits for the commands that a script has left in the background', async (t) => {
   const { play } = await site(t, { capacity: 300_000 });
-  const { status, stderr } = await play('(tar -c big; tar -c big) >/dev/null 2>&1 &');
+  const { status, stderr } = await play('(tar -cf $TAPE big; tar -cf $TAPE big) >/dev/null 2>&1 &');
   t.regex(stderr, /1 command in it failed: .*the tape is full/);
   t.is(status, 2);
 });
 
 test('a job that outlives the run still finds its tar', async (t) => {
   const { play, cwd } = await site(t);
-  const job = 'hash tar; for _ in $(seq 600); do [ -e go ] && break; sleep 0.1; done; tar -c big && touch stored';
+  const job =
+    'hash tar; for _ in $(seq 600); do [ -e go ] && break; sleep 0.1; done; tar -cf $TAPE big && touch stored';
   t.is((await play(`bash -c '${job}' >/dev/null 2>&1 &`)).status, 0);
   writeFileSync(join(cwd, 'go'), '');
   await until(() => existsSync(join(cwd, 'stored')));
@@ -88,7 +89,7 @@ test('a full path, a new PATH, a saved path and an inner run all work, and flags
     `set -e; rsh=--rsh-command=$(command -v tapewire-rsh); saved=$(command -v tar)
     /bin/tar $rsh -c big; tapewire run tar -c big
     mkdir links; ln -s "$saved" links/tar; PATH=$PWD/links:$PATH tar -cf local.tar big
-    PATH=\${PATH#*:}; tar $rsh -c big; "$saved" -c big`,
+    PATH=\${PATH#*:}; tar $rsh -c big; "$saved" -cf $TAPE big`,
     ['--verbose'],
   );
   t.regex(stderr, /^tapewire: 200 KiB stored in .*\n$/);
@@ -98,7 +99,7 @@ test('a full path, a new PATH, a saved path and an inner run all work, and flags
 
 test('a signal to run ends the script and its remote command', async (t) => {
   const { begin, cwd } = await site(t);
-  const job = begin('mkfifo names; tar -cv -T - 0<>names; touch went-on');
+  const job = begin('mkfifo names; tar -cvf $TAPE -T - 0<>names; touch went-on');
   await until(() => existsSync(join(cwd, 'names')));
   writeFileSync(join(cwd, 'names'), 'big\n');
   await job.waitFor(/^big$/m);
@@ -107,9 +108,9 @@ test('a signal to run ends the script and its remote command', async (t) => {
   t.false(existsSync(join(cwd, 'went-on')));
 });
 
-testWith('tar', 'script')('Ctrl-C reaches a script once, and bash does not go on behind its tar', async (t) => {
+testWith('tar', 'script')('after Ctrl-C, bash cleans up and does not go on behind its tar', async (t) => {
   const { cwd, env } = await site(t);
-  const body = 'mkfifo names; exec 5<>names; echo big >&5; tar -cv -T - <&5; touch went-on';
+  const body = 'mkfifo names; exec 5<>names; echo big >&5; tar -cvf $TAPE -T - <&5; touch went-on';
   writeFileSync(join(cwd, 'nightly'), `trap 'echo >>traps' EXIT; ${body}`);
   const job = start('script', ['-qec', 'exec tapewire run bash nightly', '/dev/null'], { cwd, env, input: null });
   await job.waitFor(/big/);
