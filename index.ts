@@ -20,7 +20,7 @@ export type { Exclusion } from './archive/patterns.js';
 export type { Source } from './archive/storing/sources.js';
 export type { VolumeRequest } from './archive/volumes/volume-changer.js';
 export { copyData, type CopyOptions, type CopyProgress } from './client/copy.js';
-export { openChanger, type TapeChanger } from './client/open-changer.js';
+export { openChanger, type NewTapeOptions, type TapeChanger } from './client/open-changer.js';
 export { openDevice, type DeviceWithHealth, type OpenOptions } from './client/open-device.js';
 export type { ConnectOptions, SshOptions } from './client/route.js';
 export {
@@ -30,8 +30,9 @@ export {
   type WriteStreamOptions,
 } from './client/streams.js';
 export type { BufferFigures } from './shared/device/buffer-figures.js';
-export type { LastWrite, ListedTape, NewTapeOptions, Recycling } from './shared/device/changer.js';
+export type { LastWrite, ListedTape, Recycling } from './shared/device/changer.js';
 export type { Device, TapeFlag, TapeOperation, TapeStatus, Whence } from './shared/device/device.js';
 export type { DriveHealth, TapeAlert } from './shared/device/health.js';
 export { TapeError } from './shared/system/errors.js';
+export type { Size } from './shared/text/sizes.js';
 export { decodeName as nameFromBytes, encodeName as nameToBytes } from './shared/text/names.js';

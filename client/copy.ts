@@ -1,6 +1,7 @@
 import { tapeStatusOf, type BulkDevice, type TapeStatus } from '../shared/device/device.js';
 import { totalBytes } from '../shared/system/buffers.js';
 import { finishAll, orUndefinedOn, throwIfAborted, toTapeError, usageError } from '../shared/system/errors.js';
+import type { Size } from '../shared/text/sizes.js';
 import { parseAddress } from './address.js';
 import {
   emptyPipe,
@@ -27,7 +28,7 @@ export interface CopyProgress {
 
 export interface CopyOptions extends TransferOptions {
   /** The size of the records that bytes from a file or a pipe are cut into; 10240 by default. */
-  recordSize?: number;
+  recordSize?: Size;
   /** Fills the last of those records with zeros. */
   pad?: boolean;
   /** How many of a tape's files to copy: by default all of them to a tape, and one to anything else. */
@@ -150,7 +151,7 @@ class Copy {
 
   /** Returns undefined if records are copied as they are. */
   private writerFor(window: WriteWindow, sinkTape: TapeStatus | undefined): RecordWriter | undefined {
-    const { recordSize } = this.options;
+    const recordSize = checkedRecordSize(this.options.recordSize);
     const { tape } = this.source;
     const keepsRecords = tape && sinkTape && recordSize === undefined;
     if (!keepsRecords) return new RecordWriter(window, recordSize ?? DEFAULT_RECORD_BYTES);
@@ -209,7 +210,7 @@ class Copy {
 /** Copies between any two addresses or streams. From tape to tape, records and filemarks are kept. */
 export async function copyData(from: Target, to: Target, options: CopyOptions = {}): Promise<CopyProgress> {
   warnOfUnknownOptions(options);
-  if (options.recordSize !== undefined) checkedRecordSize(options.recordSize);
+  checkedRecordSize(options.recordSize);
   checkedWindow(options.window);
   // The target is opened only after the first record, which may take hours, so check its address now.
   if (typeof to === 'string') parseAddress(to, options.forceLocal);

@@ -1,6 +1,7 @@
 import type { Readable, Writable } from 'node:stream';
 import type { BulkDevice, OpenFlags } from '../shared/device/device.js';
 import { usageError } from '../shared/system/errors.js';
+import type { Size } from '../shared/text/sizes.js';
 import { DriveLink, type OpenUse } from './drive-link.js';
 import type { ConnectOptions } from './route.js';
 
@@ -17,7 +18,7 @@ export interface AddressOptions extends ConnectOptions {
 
 export interface TransferOptions extends AddressOptions {
   /** Fixes the bytes in flight. By default they follow the link's round trip and rate, from 8 MiB to 64 MiB. */
-  window?: number;
+  window?: Size;
   /** Keeps writes in flight to a tape on a stock server too. If one is refused, the volume is then unusable. */
   writeBehind?: boolean;
 }

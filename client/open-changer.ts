@@ -1,9 +1,17 @@
 import { checkedChangerRequest } from '../protocol/changer-requests.js';
-import type { Changer, ListedTape, NewTapeOptions } from '../shared/device/changer.js';
+import type { Changer, ListedTape, NewTape } from '../shared/device/changer.js';
 import { throwIfAborted, toTapeError } from '../shared/system/errors.js';
+import { bytesOf, type Size } from '../shared/text/sizes.js';
 import { DriveLink } from './drive-link.js';
 import { warnOfUnknownOptions } from './known-options.js';
 import type { AddressOptions } from './open-address.js';
+
+export interface NewTapeOptions extends Omit<NewTape, 'capacity' | 'reserve'> {
+  /** Record bytes up to the early warning. By default the disk is the only limit. */
+  capacity?: Size | undefined;
+  /** Record bytes that fit after the warning. */
+  reserve?: Size | undefined;
+}
 
 /** The tapes that a drive can load: virtual tapes, or the cartridges of its library. */
 export interface TapeChanger extends AsyncDisposable {
@@ -45,7 +53,11 @@ export function checkedChanger(changer: Changer, link?: DriveLink, signal?: Abor
   const close = async (): Promise<void> => link?.close();
   return {
     list: () => run('list', () => changer.list()),
-    create: (name, options) => change({ ...options, action: 'create', name }),
+    create: (name, options = {}) =>
+      run('create', () => {
+        const sizes = { capacity: bytesOf(options.capacity, 'capacity'), reserve: bytesOf(options.reserve, 'reserve') };
+        return change({ ...options, ...sizes, action: 'create', name });
+      }),
     load: (names, options) => change({ ...options, action: 'load', names: [names].flat() }),
     borrow: (name) => change({ action: 'borrow', name }),
     giveBack: () => change({ action: 'give-back' }),

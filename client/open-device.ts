@@ -11,6 +11,7 @@ import {
 import type { DriveHealth } from '../shared/device/health.js';
 import { LINUX_OPERATIONS } from '../shared/device/linux-mtio.js';
 import { TapeError, throwIfAborted, toTapeError, usageError } from '../shared/system/errors.js';
+import { bytesOf, type Size } from '../shared/text/sizes.js';
 import { warnOfUnknownOptions } from './known-options.js';
 import { openAddress, type AddressOptions } from './open-address.js';
 
@@ -21,6 +22,13 @@ export interface OpenOptions
     Partial<Omit<OpenFlags, 'noRewind' | 'sync' | 'replace' | 'inOrder' | 'overwrite' | 'takesNoRecords'>> {}
 
 export interface DeviceWithHealth extends Device {
+  /** Returns the next record, of at most `size` bytes. The buffer is empty at a filemark and at the end of a file. */
+  read(size: Size): Promise<Buffer>;
+  /** Rejects with `ENOTTY` on a plain file. */
+  operate(operation: TapeOperation, count?: number): Promise<void>;
+  operate(operation: 'setblk', size: Size): Promise<void>;
+  /** Moves within a plain file and returns the new offset. A tape stays where it is and returns 0. */
+  seek(offset: Size, whence?: Whence): Promise<number>;
   /** What a real drive reports of itself and its cartridge. Empty for other devices, and on a stock server. */
   health(): Promise<DriveHealth>;
 }
@@ -30,9 +38,11 @@ function checkRecordSize(size: number): void {
   throw new TapeError('EINVAL', `a record has at most ${MAX_RECORD_BYTES} bytes, not ${size}; use smaller records`);
 }
 
-function checkCount(operation: TapeOperation, count: number): void {
+function checkedCount(operation: TapeOperation, given: Size): number {
+  if (typeof given === 'string' && operation !== 'setblk') throw usageError(`${operation} takes a number, not a text`);
+  const count = bytesOf(given, operation);
   const isBlockNumber = operation === 'seek' && Number.isInteger(count) && count >= 0 && count <= MAX_BLOCK_NUMBER;
-  if (isBlockNumber || (count | 0) === count) return;
+  if (isBlockNumber || (count | 0) === count) return count;
   throw usageError(`a count must be a whole number below 2^${operation === 'seek' ? 32 : 31}, not ${count}`);
 }
 
@@ -47,10 +57,11 @@ class CheckedDevice implements DeviceWithHealth {
     private readonly signal: AbortSignal | undefined,
   ) {}
 
-  read(size: number): Promise<Buffer> {
+  read(size: Size): Promise<Buffer> {
     return this.run('read', () => {
-      checkRecordSize(size);
-      return this.device.read(size);
+      const bytes = bytesOf(size, 'read');
+      checkRecordSize(bytes);
+      return this.device.read(bytes);
     });
   }
 
@@ -62,13 +73,12 @@ class CheckedDevice implements DeviceWithHealth {
     });
   }
 
-  operate(operation: TapeOperation, count = 1): Promise<void> {
+  operate(operation: TapeOperation, count: Size = 1): Promise<void> {
     return this.run(operation, () => {
       if (!Object.hasOwn(LINUX_OPERATIONS, operation)) {
         throw usageError(`there is no such operation; use one of ${Object.keys(LINUX_OPERATIONS).join(', ')}`);
       }
-      checkCount(operation, count);
-      return this.device.operate(operation, count);
+      return this.device.operate(operation, checkedCount(operation, count));
     });
   }
 
@@ -84,8 +94,9 @@ class CheckedDevice implements DeviceWithHealth {
     return this.run('tell', () => this.device.tell());
   }
 
-  seek(offset: number, whence: Whence = 'start'): Promise<number> {
+  seek(size: Size, whence: Whence = 'start'): Promise<number> {
     return this.run('seek', () => {
+      const offset = bytesOf(size, 'seek');
       if (!Number.isSafeInteger(offset) || !['start', 'current', 'end'].includes(whence)) {
         throw usageError("a seek takes a whole number, and 'start', 'current' or 'end'");
       }

@@ -2,13 +2,14 @@ import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import type { BulkDevice } from '../shared/device/device.js';
 import { totalBytes } from '../shared/system/buffers.js';
 import { readAnySize, USUAL_READ_BYTES } from '../shared/device/first-record.js';
+import type { Size } from '../shared/text/sizes.js';
 import { MIN_WINDOW, MAX_COSTLY_WINDOW, WindowSize } from './window-size.js';
 import { BATCH_BYTES } from './write-window.js';
 
 interface ReaderOptions {
   /** The size of the buffer. By default it grows to fit the records. */
   recordSize?: number | undefined;
-  window?: number | undefined;
+  window?: Size | undefined;
 }
 
 /** How many more batches are kept in flight for each that has arrived. */

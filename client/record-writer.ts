@@ -1,12 +1,14 @@
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import { MAX_RECORD_BYTES } from '../shared/device/device.js';
 import { usageError } from '../shared/system/errors.js';
+import { bytesOf, type Size } from '../shared/text/sizes.js';
 import { BATCH_BYTES, type WriteWindow } from './write-window.js';
 
 export const DEFAULT_RECORD_BYTES = 10240;
 
-export function checkedRecordSize(size: number): number {
-  if (Number.isInteger(size) && size > 0 && size <= MAX_RECORD_BYTES) return size;
+export function checkedRecordSize(size: Size | undefined): number | undefined {
+  const bytes = bytesOf(size, 'recordSize');
+  if (bytes === undefined || (Number.isInteger(bytes) && bytes > 0 && bytes <= MAX_RECORD_BYTES)) return bytes;
   throw usageError(`a record has 1 to ${MAX_RECORD_BYTES} bytes, not ${size}; choose another size`);
 }
 

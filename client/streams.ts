@@ -1,6 +1,7 @@
 import { Readable, Writable } from 'node:stream';
 import { tapeStatusOf, type BulkDevice } from '../shared/device/device.js';
 import { toTapeError } from '../shared/system/errors.js';
+import type { Size } from '../shared/text/sizes.js';
 import { warnOfUnknownOptions } from './known-options.js';
 import { openAddress, TO_REPLACE, type TransferOptions } from './open-address.js';
 import { checkedRecordSize, DEFAULT_RECORD_BYTES, RecordWriter } from './record-writer.js';
@@ -10,14 +11,14 @@ import { BATCH_BYTES, WriteWindow } from './write-window.js';
 
 export interface ReadStreamOptions extends TransferOptions {
   /** The largest record to accept. By default any is. */
-  recordSize?: number;
+  recordSize?: Size;
   /** Called with the number of bytes read so far. */
   onProgress?: (bytes: number) => void;
 }
 
 export interface WriteStreamOptions extends TransferOptions {
   /** 10240 by default. */
-  recordSize?: number;
+  recordSize?: Size;
   /** Fills the last record with zeros. By default it is short, so that the bytes read back exactly. */
   pad?: boolean;
   /** Called with the number of bytes that the device has taken so far. */
@@ -25,11 +26,6 @@ export interface WriteStreamOptions extends TransferOptions {
 }
 
 type Callback = (error?: Error | null) => void;
-
-function checkSizes({ recordSize, window }: ReadStreamOptions): void {
-  if (recordSize !== undefined) checkedRecordSize(recordSize);
-  checkedWindow(window);
-}
 
 function callbackAdapter(address: string): (operation: string, work: Promise<unknown>, callback: Callback) => void {
   return (operation, work, callback) =>
@@ -42,7 +38,8 @@ function callbackAdapter(address: string): (operation: string, work: Promise<unk
 /** Writes a file, or one file of a tape. `finish` comes only when all of it is stored. */
 export function createWriteStream(address: string, options: WriteStreamOptions = {}): Writable {
   warnOfUnknownOptions(options);
-  checkSizes(options);
+  const recordSize = checkedRecordSize(options.recordSize) ?? DEFAULT_RECORD_BYTES;
+  checkedWindow(options.window);
   const report = callbackAdapter(address);
   let device: BulkDevice | undefined;
   let writer: RecordWriter;
@@ -52,7 +49,7 @@ export function createWriteStream(address: string, options: WriteStreamOptions =
       window: options.window,
       onStored: () => options.onProgress?.(window.stored),
     });
-    writer = new RecordWriter(window, options.recordSize ?? DEFAULT_RECORD_BYTES);
+    writer = new RecordWriter(window, recordSize);
   };
   const check = (): void => writer.window.throwIfRefused();
   const finish = async (): Promise<void> => {
@@ -83,7 +80,8 @@ export function createWriteStream(address: string, options: WriteStreamOptions =
  * the head moves back over what was fetched ahead.
  */
 export function createReadStream(address: string, options: ReadStreamOptions = {}): Readable {
-  checkSizes(options);
+  const recordSize = checkedRecordSize(options.recordSize);
+  checkedWindow(options.window);
   const report = callbackAdapter(address);
   let opening: Promise<SourceReader> | undefined;
   let closed = false;
@@ -95,7 +93,7 @@ export function createReadStream(address: string, options: ReadStreamOptions = {
     await opened.close();
   };
   const read = async (): Promise<void> => {
-    opening ??= SourceReader.open(address, options);
+    opening ??= SourceReader.open(address, { ...options, recordSize });
     const source = await opening;
     if (stream.destroyed) return;
     const record = await source.read();

@@ -1,6 +1,6 @@
 import { RateMeter } from '../shared/link/rate-meter.js';
 import { usageError } from '../shared/system/errors.js';
-import { GIB, MIB } from '../shared/text/sizes.js';
+import { GIB, MIB, bytesOf, type Size } from '../shared/text/sizes.js';
 
 /** The bounds of a window that sizes itself. */
 export const MIN_WINDOW = 8 * MIB;
@@ -16,9 +16,10 @@ const FIRST_WINDOW = 32 * MIB;
 const GAIN = 6;
 
 /** Returns the size, or throws if it is out of range. No size means a window that sizes itself. */
-export function checkedWindow(bytes: number | undefined): number | undefined {
+export function checkedWindow(size: Size | undefined): number | undefined {
+  const bytes = bytesOf(size, 'window');
   if (bytes === undefined || (Number.isSafeInteger(bytes) && bytes > 0 && bytes <= GIB)) return bytes;
-  throw usageError(`the window takes 1 byte to 1 GiB, not ${bytes}`);
+  throw usageError(`the window takes 1 byte to 1 GiB, not ${size}`);
 }
 
 /** How many bytes to keep in flight: a fixed number, or what the measured round trip and rate call for. */
@@ -27,7 +28,7 @@ export class WindowSize {
   private readonly meter: RateMeter;
 
   constructor(
-    fixed: number | undefined,
+    fixed: Size | undefined,
     private readonly maxBytes = MAX_WINDOW,
     now?: () => number,
   ) {

@@ -2,7 +2,7 @@ import { endOfTape, type BulkDevice, type WriteOutcome } from '../shared/device/
 import { totalBytes } from '../shared/system/buffers.js';
 import { TapeError, toTapeError } from '../shared/system/errors.js';
 import { counted } from '../shared/text/counted.js';
-import { KIB } from '../shared/text/sizes.js';
+import { KIB, type Size } from '../shared/text/sizes.js';
 import { WindowSize } from './window-size.js';
 
 export const BATCH_BYTES = 512 * KIB;
@@ -11,7 +11,7 @@ const MAX_BATCH_RECORDS = 512;
 const UNPIPELINED_WINDOW = 4 * BATCH_BYTES;
 
 interface WindowOptions {
-  window?: number | undefined;
+  window?: Size | undefined;
   /** The cap of a window that sizes itself. */
   mostBytes?: number | undefined;
   /** The volume counts as full once it contains this many bytes. */

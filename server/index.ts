@@ -1,3 +1,3 @@
 export type { Logger } from './log.js';
-export type { Right, ServerOptions, UserOptions } from './options.js';
+export type { GivenServerOptions as ServerOptions, Right, UserOptions } from './options.js';
 export { startServer, type TapeServer } from './server.js';

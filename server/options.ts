@@ -1,4 +1,5 @@
 import type { DialectName } from '../protocol/dialects.js';
+import { bytesOf, type Size } from '../shared/text/sizes.js';
 import type { Logger } from './log.js';
 
 /** `append` may also read, and `write` may do anything. */
@@ -65,6 +66,18 @@ export interface ServerOptions {
   /** Lets whoever has the token inject faults. */
   testing?: boolean;
   logger?: Logger;
+}
+
+const SIZE_NAMES = ['capacity', 'reserve', 'driveBuffer', 'driveWindow'] as const;
+type SizeName = (typeof SIZE_NAMES)[number];
+
+/** The options as the library takes them. docs/server.md describes each, under the name of its flag. */
+export interface GivenServerOptions extends Omit<ServerOptions, SizeName>, Partial<Record<SizeName, Size>> {}
+
+export function withSizesInBytes(given: GivenServerOptions): ServerOptions {
+  const options = { ...given };
+  for (const name of SIZE_NAMES) options[name] = bytesOf(given[name], name);
+  return options as ServerOptions;
 }
 
 export const DEFAULT_MAX_CONNECTIONS = 256;

@@ -17,7 +17,14 @@ import { sshAcceptor } from './listeners/ssh.js';
 import { acceptTcp, hangUp, refusalReply } from './listeners/tcp.js';
 import { watchForVanishedPeers } from './listeners/vanished-peers.js';
 import { SILENT, type Logger } from './log.js';
-import { DEFAULT_PEER_TIMEOUT, MAX_RESUME_TIMEOUT, type ListenerKind, type ServerOptions } from './options.js';
+import {
+  DEFAULT_PEER_TIMEOUT,
+  MAX_RESUME_TIMEOUT,
+  withSizesInBytes,
+  type GivenServerOptions,
+  type ListenerKind,
+  type ServerOptions,
+} from './options.js';
 import { storageFor, tapeSizeIn, type Storage } from './storage.js';
 import { webHandler } from './web/routes.js';
 
@@ -36,7 +43,7 @@ export interface TapeServer {
    * Reads keys, tokens and certificates again, with new options if given.
    * No transfer is dropped. If the reload fails, nothing has changed.
    */
-  reload(options?: ServerOptions): Promise<void>;
+  reload(options?: GivenServerOptions): Promise<void>;
   /** Closes every open device cleanly. */
   close(): Promise<void>;
 }
@@ -96,7 +103,8 @@ function admit(kind: ListenerKind, socket: Socket, gate: Gatekeeper): Peer | und
   return undefined;
 }
 
-export async function startServer(options: ServerOptions = {}): Promise<TapeServer> {
+export async function startServer(givenOptions: GivenServerOptions = {}): Promise<TapeServer> {
+  const options = withSizesInBytes(givenOptions);
   const { logger = SILENT, peerTimeout = DEFAULT_PEER_TIMEOUT } = options;
   const storage = await storageFor(options, (reason) => logger.warn('a note on the bucket', { reason }));
   const endpoints = chosenEndpoints(options);
@@ -150,7 +158,8 @@ export async function startServer(options: ServerOptions = {}): Promise<TapeServ
     get exports() {
       return gate.policy.exports.names;
     },
-    async reload(next = gate.options) {
+    async reload(given = gate.options) {
+      const next = withSizesInBytes(given);
       if (fixedAtStart(next) !== fixedAtStart(options)) {
         throw usageError(
           'the listeners, data, store, store-timeout, testing and peer-timeout cannot be reloaded; restart the server',

@@ -3,7 +3,26 @@ import { TapeError } from '../shared/system/errors.js';
 import { startControlled, type TestServer, type TestServerOptions } from './test-server.js';
 
 const KEYS_FILE = '/etc/tapewire-test-keys';
-const STOP_TIMEOUT_MS = 10_000;
+const PID_FILE = '/dev/shm/tapewire-pid';
+
+/**
+ * Docker gives a restarted container new ports, so the server is restarted inside it. A restart takes the pid file
+ * away first, and any other end of the server ends the container.
+ */
+const SERVE_UNTIL_FAILURE = `trap exit TERM
+until [ -e ${PID_FILE} ]; do
+  /app/docker/entrypoint.sh "$@" &
+  echo $! >${PID_FILE}
+  wait $!
+done
+exit 1`;
+
+const RESTART = `set -e
+pid=$(cat ${PID_FILE})
+rm -f ${PID_FILE} "$TAPEWIRE_SERVE_URLS_FILE"
+kill $pid
+timeout 10 tail --pid=$pid -s 0.1 -f /dev/null || kill -KILL $pid
+wait-until-ready`;
 
 /** A test server in a container, by way of testcontainers, which you install yourself. */
 export class TapeServerContainer {
@@ -26,6 +45,7 @@ export class TapeServerContainer {
       const container = await new GenericContainer(this.image)
         .withExposedPorts(tcp, ssh, http)
         .withEnvironment({ TAPEWIRE_SERVE_TOKEN: token, TAPEWIRE_SERVE_INSECURE: 'true' })
+        .withEntrypoint(['sh', '-c', SERVE_UNTIL_FAILURE, 'sh'])
         .withCommand([
           'serve',
           '--testing',
@@ -41,9 +61,12 @@ export class TapeServerContainer {
       const url = (scheme: string, port: number): string =>
         `${scheme}://${formatEndpoint({ host: container.getHost(), port: container.getMappedPort(port) })}`;
       return {
-        urls: () => ({ tcp: url('tcp', tcp), ssh: url('ssh', ssh), ws: url('ws', http) }),
+        urls: { tcp: url('tcp', tcp), ssh: url('ssh', ssh), ws: url('ws', http) },
         hostKey: (await container.exec(['cat', '/data/ssh_host_key.pub'])).output.trim(),
-        restart: () => container.restart({ timeout: STOP_TIMEOUT_MS }),
+        async restart() {
+          const { exitCode, output } = await container.exec(['sh', '-c', RESTART]);
+          if (exitCode !== 0) throw new TapeError('ERR_CONNECT', `the server has not started again: ${output.trim()}`);
+        },
         async stop() {
           await container.stop();
         },

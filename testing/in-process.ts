@@ -6,24 +6,27 @@ import { startControlled, type TestServer, type TestServerOptions, type TestTran
 
 const ANY_PORT = '127.0.0.1:0';
 
+const endpointOf = (url: string): string => new URL(url).host;
+
 /** A test server that needs no Docker. It runs on this event loop, so start child processes without blocking. */
 export function startTestServer(options: TestServerOptions = {}): Promise<TestServer> {
   return startControlled(options, async ({ token, keys }) => {
     const data = await mkdtemp(join(tmpdir(), 'tapewire-test-'));
     const remove = (): Promise<void> => rm(data, { recursive: true, force: true });
-    const start = (): Promise<TapeServer> =>
-      startServer({ data, token, drives: options.drives, testing: true, tcp: ANY_PORT, ssh: ANY_PORT, http: ANY_PORT });
+    const start = (tcp = ANY_PORT, ssh = ANY_PORT, http = ANY_PORT): Promise<TapeServer> =>
+      startServer({ data, token, drives: options.drives, testing: true, tcp, ssh, http });
     await writeFile(join(data, 'authorized_keys'), keys.public);
     let server = await start().catch(async (error: unknown) => {
       await remove();
       throw error;
     });
+    const urls = server.urls as Record<TestTransport, string>;
     return {
-      urls: () => server.urls as Record<TestTransport, string>,
+      urls,
       hostKey: (await readFile(join(data, 'ssh_host_key.pub'), 'utf8')).trim(),
       async restart() {
         await server.close();
-        server = await start();
+        server = await start(endpointOf(urls.tcp), endpointOf(urls.ssh), endpointOf(urls.ws));
       },
       stop: () => server.close().finally(remove),
     };

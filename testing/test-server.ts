@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import type { ConnectOptions } from '../client/route.js';
-import type { Faults } from '../server/faults.js';
+import type { GivenFaults as Faults } from '../server/faults.js';
 import { generateKeyPair } from '../server/host-key.js';
 import { TapeError } from '../shared/system/errors.js';
 import { packageFile } from '../shared/system/folders.js';
-import { parseSize } from '../shared/text/sizes.js';
+import { bytesOf, type Size } from '../shared/text/sizes.js';
 
 export type TestTransport = 'tcp' | 'ws' | 'ssh';
 
@@ -12,7 +12,7 @@ export interface TestServerOptions {
   /** The number of drives, 1 by default. */
   drives?: number;
   /** Bytes on each tape, as a number or as in `64K`. By default the disk is the only limit. */
-  capacity?: number | string;
+  capacity?: Size;
   faults?: Faults;
 }
 
@@ -28,11 +28,11 @@ export interface TestServer extends AsyncDisposable {
   /** The program for tar's `--rsh-command`. */
   readonly rsh: string;
   /** Changes the tape that is in the drive; null lifts the limit. */
-  setCapacity(capacity: number | string | null, drive?: number): Promise<void>;
+  setCapacity(capacity: Size | null, drive?: number): Promise<void>;
   /** Replaces the faults, from the next open on. */
   injectFaults(faults: Faults): Promise<void>;
   clearFaults(): Promise<void>;
-  /** Stops cleanly and starts again with the same tapes and no faults. The ports may change. */
+  /** Stops cleanly and starts again with the same ports, credentials and tapes, and no faults. */
   restart(): Promise<void>;
   /** Stops the server and deletes its tapes. */
   stop(): Promise<void>;
@@ -45,13 +45,11 @@ interface Secrets {
 
 /** The running server, in this process or in a container. */
 interface Backend {
-  urls(): Record<TestTransport, string>;
+  readonly urls: Record<TestTransport, string>;
   readonly hostKey: string;
   restart(): Promise<void>;
   stop(): Promise<void>;
 }
-
-const bytesOf = (capacity: number | string): number => parseSize(String(capacity), 'a capacity');
 
 class ControlledServer implements TestServer {
   readonly rsh = packageFile('bin/tapewire-rsh');
@@ -66,7 +64,7 @@ class ControlledServer implements TestServer {
   }
 
   get urls(): TestServer['urls'] {
-    return this.backend.urls();
+    return this.backend.urls;
   }
 
   get env(): TestServer['env'] {
@@ -77,8 +75,8 @@ class ControlledServer implements TestServer {
     return this.urls[transport] + device;
   }
 
-  async setCapacity(capacity: number | string | null, drive = 0): Promise<void> {
-    await this.post('capacity', { drive, capacity: capacity === null ? null : bytesOf(capacity) });
+  async setCapacity(capacity: Size | null, drive = 0): Promise<void> {
+    await this.post('capacity', { drive, capacity: capacity === null ? null : bytesOf(capacity, 'capacity') });
   }
 
   injectFaults(faults: Faults): Promise<void> {
@@ -103,7 +101,8 @@ class ControlledServer implements TestServer {
   }
 
   private async post(action: string, body: object): Promise<void> {
-    const headers = { Authorization: `Bearer ${this.credentials.token}` };
+    // A connection that was kept open would be dead after a restart.
+    const headers = { Authorization: `Bearer ${this.credentials.token}`, Connection: 'close' };
     const response = await fetch(`${this.urls.ws.replace(/^ws/, 'http')}/api/${action}`, {
       method: 'POST',
       headers,

@@ -2,6 +2,7 @@
 import { DriveLink } from '../../client/drive-link.js';
 import { KnownServers } from '../../client/resuming/known-servers.js';
 import type { TransferOptions } from '../../client/open-address.js';
+import { checkedWindow } from '../../client/window-size.js';
 import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
 import { hasCode, TapeError, throwIfAborted, toTapeError } from '../../shared/system/errors.js';
 import { backOffMs, retry, type RetryPolicy } from '../../shared/system/retry.js';
@@ -43,6 +44,7 @@ export class Drive {
     readonly options: DriveOptions,
     private readonly jobId?: string,
   ) {
+    checkedWindow(options.window);
     this.link = new DriveLink(
       address,
       { ...options, signal: this.hangingUp.signal },

@@ -5,7 +5,7 @@ import { offsetOfTag, tagOfHeader } from '../tar/member-sums.js';
 import { RecordReader } from '../../client/record-reader.js';
 import { MAX_FAILURES } from '../../shared/device/motion.js';
 import { hasCode } from '../../shared/system/errors.js';
-import { KIB, MIB } from '../../shared/text/sizes.js';
+import { KIB, MIB, type Size } from '../../shared/text/sizes.js';
 import type { FileStart, MountedTape } from './mounted-tape.js';
 
 /** The window stays small until this much has been read in a row, so that one small file costs little. */
@@ -31,7 +31,7 @@ interface CursorOptions {
   record: number;
   /** Without tags, nothing on the tape shows how much data damage has swallowed. */
   hasTags: boolean;
-  window: number | undefined;
+  window: Size | undefined;
 }
 
 /** All offsets are those of the archive, so the volume's header lies before `start`. */

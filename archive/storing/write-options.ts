@@ -1,6 +1,7 @@
 import { checkedWindow } from '../../client/window-size.js';
 import { MAX_RECORD_BYTES } from '../../shared/device/device.js';
 import { usageError } from '../../shared/system/errors.js';
+import { bytesOf, type Size } from '../../shared/text/sizes.js';
 import { asksForAttributes } from '../attributes/choice.js';
 import { checkCompression, type Compression } from '../compression/kinds.js';
 import type { ReporterOptions } from '../reporter.js';
@@ -27,7 +28,7 @@ export interface WriteOptions
   label?: string;
   compression?: Compression;
   /** Changes the volume after this many bytes. */
-  volumeSize?: number;
+  volumeSize?: Size;
   /** Treats an unreadable file or a socket as a warning, not a problem. */
   ignoreFailedRead?: boolean;
 }
@@ -65,7 +66,8 @@ export function checkWriteOptions(options: WriteOptions, format: ArchiveFormat):
   if (compression && multiVolume) {
     throw usageError('an archive of several volumes cannot be compressed; let the drive compress it');
   }
-  if (volumeSize !== undefined && !(volumeSize >= 1)) throw usageError('the size of a volume must be above 0');
+  if (volumeSize !== undefined && !(bytesOf(volumeSize, 'volumeSize') >= 1))
+    throw usageError('the size of a volume must be above 0');
   checkTimestamps({ newer, newerMtime, mtime });
   if (newer !== undefined && newerMtime !== undefined) throw usageError('give one date to be newer than');
   // Each throws if its options are wrong.

@@ -8,6 +8,7 @@ import { crc32 } from '../../shared/system/crc32.js';
 import { totalBytes } from '../../shared/system/buffers.js';
 import { hasCode, usageError, type TapeError } from '../../shared/system/errors.js';
 import { identityOfTarget } from '../../shared/system/file-identity.js';
+import { bytesOf, type Size } from '../../shared/text/sizes.js';
 import type { MediumEnd } from '../compression/padding.js';
 import type { Reporter } from '../reporter.js';
 import { BLOCK } from '../tar/block.js';
@@ -18,7 +19,7 @@ import { isMultiVolume, type VolumeHooks, type PlacedVolume, type VolumeOptions 
 
 export interface WrittenVolumeOptions extends VolumeOptions, StorageNeeds, Pick<VolumeHooks, 'onVolume'> {
   recordSize: number;
-  volumeSize?: number | undefined;
+  volumeSize?: Size | undefined;
   verify?: boolean | undefined;
 }
 
@@ -60,7 +61,7 @@ export class WrittenVolume {
     this.window = new WriteWindow(this.device, {
       window: options.window,
       mostBytes: isMultiVolume(options) ? MAX_COSTLY_WINDOW : undefined,
-      limit: options.volumeSize,
+      limit: bytesOf(options.volumeSize, 'volumeSize'),
       onStored: (records) => this.confirm(records),
     });
     this.writer = new RecordWriter(this.window, options.recordSize);
@@ -193,7 +194,9 @@ export class WrittenVolume {
   private isMerelyFull({ error, gap }: WriteRefusal): boolean {
     if (gap || !hasCode(error, 'ENOSPC')) return false;
     // A stream does not say how much of a failed write it has kept, so only the stated size can end it.
-    return typeof this.target === 'string' || this.stored >= (this.options.volumeSize ?? Infinity);
+    return (
+      typeof this.target === 'string' || this.stored >= (bytesOf(this.options.volumeSize, 'volumeSize') ?? Infinity)
+    );
   }
 
   private async bytesKeptOf({ partial = 0 }: WriteRefusal): Promise<number> {

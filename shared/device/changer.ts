@@ -57,7 +57,7 @@ export interface ListedTape {
 /** What decides whether a tape may be recycled. */
 export type TapeNotes = Pick<ListedTape, 'owner' | 'lastWrite' | 'imageBytes' | 'writeProtected' | 'appendOnly'>;
 
-export interface NewTapeOptions {
+export interface NewTape {
   /** Record bytes up to the early warning. By default the disk is the only limit. */
   capacity?: number | undefined;
   /** Record bytes that fit after the warning. */
@@ -67,7 +67,7 @@ export interface NewTapeOptions {
 
 /** A request to a changer. The same objects are sent on the wire. */
 export type TapeChange =
-  | ({ action: 'create'; name: string } & NewTapeOptions)
+  | ({ action: 'create'; name: string } & NewTape)
   | { action: 'load'; names: string[]; keepStack?: boolean | undefined }
   | { action: 'borrow'; name: string }
   | { action: 'give-back' }

@@ -16,6 +16,16 @@ export function parseSize(text: string, what: string): number {
   throw usageError(`${what} takes a size such as 512, 64K, 100M or 2G, not "${text}"`);
 }
 
+/** A number of bytes, or a text such as `'64K'` or `'1.5G'`. K is 1024. */
+export type Size = number | string;
+
+/** A number passes as it is, since its range is for the caller to check. */
+export function bytesOf(size: Size, what: string): number;
+export function bytesOf(size: Size | undefined, what: string): number | undefined;
+export function bytesOf(size: Size | undefined, what: string): number | undefined {
+  return typeof size === 'string' ? parseSize(size, what) : size;
+}
+
 export function formatSize(bytes: number): string {
   let power = 0;
   while (power < UNITS.length && bytes >= KIB ** (power + 1)) power++;

@@ -21,7 +21,7 @@ const PAGES = [
     .map((name) => `docs/${name}`),
 ];
 
-testWith('tar')('every TypeScript example compiles and runs', async (t) => {
+testWith('tar')('every example of the library fits its types, and runs as it is printed', async (t) => {
   const server = await serveInProcess(t);
   const cwd = tempFolder();
   mkdirSync(join(cwd, 'node_modules'));
@@ -31,19 +31,21 @@ testWith('tar')('every TypeScript example compiles and runs', async (t) => {
     { cwd },
   );
   writeFileSync(join(cwd, 'backup.toml'), 'tape = "photos.tap"\nfolders = ["photos"]\ncatalog = "catalog"');
-  const examples = PAGES.flatMap((page) => blocksOf(page, 'ts'));
+  const examples = PAGES.flatMap((page) => blocksOf(page, '[jt]s'));
   t.true(examples.length > 4);
   const files = examples.map((_, i) => `${i}.ts`);
-  for (const [i, code] of examples.entries()) writeFileSync(join(cwd, files[i]), code);
+  for (const [i, code] of examples.entries()) {
+    for (const suffix of ['ts', 'mjs']) writeFileSync(join(cwd, `${i}.${suffix}`), code);
+  }
   await succeed(
     join(ROOT, 'node_modules/.bin/tsc'),
-    ['--strict', '--skipLibCheck', '--module', 'nodenext', '--target', 'es2022', ...files],
+    ['--noEmit', '--strict', '--skipLibCheck', '--module', 'nodenext', '--target', 'es2022', ...files],
     { cwd },
   );
   for (const [i, code] of examples.entries()) {
-    // The container's own test starts one.
-    if (code.includes('new TapeServerContainer')) continue;
-    const { status, stderr } = await run(process.execPath, [`${i}.js`], { cwd, env: server.env() });
+    // The test servers have tests of their own.
+    if (code.includes('tapewire/testing')) continue;
+    const { status, stderr } = await run(process.execPath, [`${i}.mjs`], { cwd, env: server.env() });
     t.is(status, 0, `${code}\n${stderr}`);
   }
 });

@@ -1,14 +1,16 @@
 // What tapewire/testing promises, whether the server is in this process or in a container.
 import assert from 'node:assert/strict';
+import { buffer } from 'node:stream/consumers';
+import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { compareArchive, createArchive, openDevice } from 'tapewire';
+import { compareArchive, createArchive, createReadStream, createWriteStream, openDevice } from 'tapewire';
 import { bash, tempFolder } from './programs.js';
 import { describeTree, plainTree } from './trees.js';
 
 const WRITE_FAULTS = [
   [{ writeErrorAt: 3 }, { code: 'EIO', message: /20480 bytes had arrived/ }],
   [{ failClose: true }, { code: 'EIO', message: /close failed/ }],
-  [{ dropAfterBytes: 50_000 }, { code: 'ERR_CONNECTION_LOST' }],
+  [{ dropAfterBytes: '50K' }, { code: 'ERR_CONNECTION_LOST' }],
 ];
 
 function store(server, cwd, transport) {
@@ -45,8 +47,25 @@ export const TEST_SERVER_CHECKS = {
     await server.clearFaults();
   },
 
-  async 'refuses a fault that it does not know'(server) {
+  async 'changes one byte in silence, on its way in or out'(server) {
+    const zeros = Buffer.alloc(3000);
+    const changed = Buffer.from(zeros).fill(0xff, 2048, 2049);
+    const options = { ...server.credentials, recordSize: '1K' };
+    const write = () => pipeline([zeros], createWriteStream(server.address(), options));
+    const read = () => buffer(createReadStream(server.address(), options));
+    await server.injectFaults({ corruptWriteAfterBytes: '2K' });
+    await write();
+    assert.deepEqual(await read(), changed);
+    await server.injectFaults({ corruptReadAfterBytes: '2K' });
+    await write();
+    assert.deepEqual(await read(), changed);
+    await server.clearFaults();
+    assert.deepEqual(await read(), zeros);
+  },
+
+  async 'refuses a fault or a size that it does not know'(server) {
     await assert.rejects(server.injectFaults({ explode: true }), { message: /no fault "explode"/ });
+    await assert.rejects(server.injectFaults({ dropAfterBytes: '1X' }), { message: /dropAfterBytes takes a size/ });
   },
 
   async 'slows a drive down on request'(server) {
@@ -58,13 +77,16 @@ export const TEST_SERVER_CHECKS = {
     await server.clearFaults();
   },
 
-  async 'serves stock tar, and keeps its tape over a restart'(server) {
+  async 'serves stock tar, and keeps its tape and its ports over a restart'(server) {
     const source = plainTree(1);
     const target = tempFolder();
     const tar = (words) => bash(`tar --rsh-command=${server.rsh} -f localhost:/dev/rmt0 ${words}`, { env: server.env });
     await server.setCapacity(null);
     await tar(`-c -C ${source} .`);
+    const urls = { ...server.urls };
     await server.restart();
+    assert.deepEqual(server.urls, urls);
+    await server.clearFaults();
     await tar(`-x -C ${target}`);
     assert.deepEqual(describeTree(target), describeTree(source));
   },
