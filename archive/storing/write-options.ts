@@ -66,8 +66,9 @@ export function checkWriteOptions(options: WriteOptions, format: ArchiveFormat):
   if (compression && multiVolume) {
     throw usageError('an archive of several volumes cannot be compressed; let the drive compress it');
   }
-  if (volumeSize !== undefined && !(bytesOf(volumeSize, 'volumeSize') >= 1))
+  if (volumeSize !== undefined && !(bytesOf(volumeSize, 'volumeSize') >= 1)) {
     throw usageError('the size of a volume must be above 0');
+  }
   checkTimestamps({ newer, newerMtime, mtime });
   if (newer !== undefined && newerMtime !== undefined) throw usageError('give one date to be newer than');
   // Each throws if its options are wrong.

@@ -41,16 +41,14 @@ function mtUse(words: string[]): ArchiveUse {
 
 /** In the old style, as in "0bf 64 NAME", the name may be any of the later words. A date has spaces, a host none. */
 function dumpUse(words: string[], writes: boolean): ArchiveUse {
-  const isOldStyle = /^\w*f\w*$/.test(words[0] ?? '');
+  if (/^\w*f\w*$/.test(words[0] ?? '')) {
+    const candidates = words.filter((word) => !word.includes(' '));
+    return useOf(candidates, writes);
+  }
   const named = words.flatMap((word, at) => {
     const [option, attached] = /^-[\da-zA-Z]*?f(.*)/s.exec(word) ?? [];
     return option ? [attached || words[at + 1]] : [];
   });
-  if (isOldStyle)
-    return useOf(
-      words.filter((word) => !word.includes(' ')),
-      writes,
-    );
   return useOf(named.length > 0 ? named : [process.env.TAPE], writes);
 }
 
