@@ -32,7 +32,7 @@ function operandSpecifications({ operands, subcommands }: HelpPage): string[] {
   const choice = `:${first.name.toLowerCase()}:${actionFor(first.choices)}`;
   // zsh knows the options of tar and its kin.
   if (first.startsProgram) {
-    return [`(-)1: :{_alternative "programs${choice}" "files:script:_files -g '*(-*)'"}`, '(-)*:: :_normal'];
+    return [`(-)1: :{_alternative "programs${choice}" "files:script:_files"}`, '(-)*:: :_normal'];
   }
   return first.choices.length === 0 ? [`*${choice}`] : [`1${choice}`, '*: :_files'];
 }

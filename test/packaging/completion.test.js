@@ -32,6 +32,7 @@ const COMPLETIONS = {
   'tapewire tar -c --one-f': 'tapewire tar -c --one-file-system',
   'tapewire tar -cf a.tar pl': 'tapewire tar -cf a.tar plan.toml',
   'tapewire run cp': 'tapewire run cpio',
+  'tapewire run ./pl': 'tapewire run ./plan.toml',
   'tapewire run --dialect sol': 'tapewire run --dialect solaris',
   'tapewire help ver': 'tapewire help verify',
   'tapewire-rmt --right=app': 'tapewire-rmt --right=append',

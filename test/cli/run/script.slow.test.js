@@ -28,6 +28,13 @@ test("a script's tar, cpio and mt reach the server, in pipelines and inner scrip
   t.deepEqual(readdirSync(env.TMPDIR), []);
 });
 
+test('a link that breaks and comes back is not mentioned for a script that succeeds', async (t) => {
+  const { server, play } = await site(t, { testing: true });
+  await injectFaults(server, { breakAfterBytes: '100K' });
+  t.like(await play('tar -cf $TAPE big'), { status: 0, stderr: '' });
+  t.regex((await play('tar -cf $TAPE big absent')).stderr, /was lost.*\ntapewire: tar failed with status 2/s);
+});
+
 test('a command without a remote archive has the same output, status, input and descriptors', async (t) => {
   const { cwd, env } = await site(t);
   const script = shellScript(`tar -cf a.tar big absent; echo $?
