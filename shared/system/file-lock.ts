@@ -3,17 +3,19 @@ import { systemCall } from './libc.js';
 
 const flock = systemCall('int flock(int, int)');
 const EXCLUSIVE_WITHOUT_WAITING = 2 | 4;
+const SHARED_WITHOUT_WAITING = 1 | 4;
+const UNLOCK = 8;
 
 /** The kernel drops the lock with the descriptor, so a dead process leaves none behind. */
 export function tryLock(fd: number): boolean {
   return ignoring(['EAGAIN'], () => flock(fd, EXCLUSIVE_WITHOUT_WAITING)) === 0;
 }
 
-const SHARED_WITHOUT_WAITING = 1 | 4;
-
-/** Whether `tryLock` has the file. Two that ask at once do not see each other. Close the descriptor soon afterwards. */
+/** Whether another open file has `tryLock`'s lock. The test takes a free lock for a moment, which openers wait out. */
 export function isLocked(fd: number): boolean {
-  return ignoring(['EAGAIN'], () => flock(fd, SHARED_WITHOUT_WAITING)) !== 0;
+  if (ignoring(['EAGAIN'], () => flock(fd, SHARED_WITHOUT_WAITING)) !== 0) return true;
+  flock(fd, UNLOCK);
+  return false;
 }
 
 const fcntl = systemCall('int fcntl(int, int, void*)');
