@@ -139,7 +139,7 @@ function damage(image, number) {
 
 /** `way` is "run" or "lock-step". */
 export async function player(t, way) {
-  const { server, env, sh } = await workshop(t);
+  const { server, env, ok } = await workshop(t);
   const variables = WAYS[way];
   const drive = (action) => withDevice('/dev/nrmt0', { dataFolder: server.data, nonBlocking: true }, action);
 
@@ -157,7 +157,8 @@ export async function player(t, way) {
 
   return async (given) => {
     const name = `t${given.seed}`;
-    await sh(`tapewire tape create ${name} --capacity ${given.capacity} && tapewire tape load ${name}`);
+    await ok(`tape create ${name} --capacity ${given.capacity}`);
+    await ok(`tape load ${name}`);
     // The second archive shows what is read behind the first.
     const seen = [await observe(given.write, given), await observe(given.write, given)];
     if (given.mayBeDamaged && given.damagedRecord !== undefined) damage(server.image(name), given.damagedRecord);
