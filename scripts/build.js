@@ -62,7 +62,7 @@ if (!process.env.TAPEWIRE_INSTALLING && !isInstalled()) {
 }
 const digest = sourceDigest();
 if (!existsSync(STAMP) || readFileSync(STAMP, 'utf8') !== digest) {
-  rmSync('dist', { recursive: true, force: true });
+  for (const stale of ['dist', 'node_modules/.cache/bundles']) rmSync(stale, { recursive: true, force: true });
   run(process.execPath, 'node_modules/typescript/bin/tsc', '--noCheck', '--sourceMap', String(forCoverage));
   if (forCoverage) forwardPrograms();
   else await bundlePrograms('.');

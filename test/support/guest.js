@@ -1,5 +1,6 @@
 // One guest with the real st driver, for all the tests of a file. It sees this machine's files read-only.
 import { join } from 'node:path';
+import { shellQuoted } from '../../dist/shared/text/quoting.js';
 import { missing, testUnless } from './needs.js';
 import { oncePerFile } from './once-per-file.js';
 import { PATH_WITH_OUR_PROGRAMS, ROOT, start } from './programs.js';
@@ -12,8 +13,9 @@ export const guestTest = (...programs) =>
       : 'needs x86-64',
   );
 
-/** Compiling is a quarter of a command's time under emulation. */
-const RUNNER = 'NODE_COMPILE_CACHE=$TMPDIR/compiled node test/guest/runner.js';
+/** Compiling is a quarter of a command's time under emulation. The guest can write caches only in its own memory. */
+const CACHES = 'NODE_COMPILE_CACHE=$TMPDIR/compiled BUNDLE_CACHE=$TMPDIR/bundles';
+const RUNNER = `${CACHES} NODE_OPTIONS=${shellQuoted(process.env.NODE_OPTIONS ?? '')} node test/guest/runner.js`;
 
 const bootedGuest = oncePerFile((t) => {
   const options = { cwd: ROOT, input: null, env: { PATH: PATH_WITH_OUR_PROGRAMS } };

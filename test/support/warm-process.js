@@ -1,16 +1,17 @@
 // Runs `tapewire` commands one after another, for warm-commands.js. Node and the packages are loaded only once.
 // Each command gets a new instance of all of the program's modules, and ends as usual when the event loop is empty.
 // If the command has left anything behind that a later one could meet, the process really ends with it.
-import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
+import { readdirSync, readlinkSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
+import { compileBundle } from './bundle-cache.cjs';
 
 const BUNDLE = fileURLToPath(new URL('../../dist/cli/bundle/main.cjs', import.meta.url));
 const PACKAGES_WITH_STATE = /node_modules\/(@aws-sdk|prom-client|winston)\//;
 
 const [, , program, endMark] = process.argv;
 const require = createRequire(BUNDLE);
-const main = new Function('require', '__filename', 'setTimeout', 'setInterval', readFileSync(BUNDLE, 'utf8'));
+let compiled;
 
 let hasUsedStdin = false;
 const { get: getStdin } = Object.getOwnPropertyDescriptor(process, 'stdin');
@@ -47,6 +48,7 @@ function runCommand({ words, env, cwd, umask }) {
   process.chdir(cwd);
   process.umask(umask);
   process.argv = [process.execPath, program, ...words];
+  compiled ??= compileBundle(BUNDLE, words[0]);
 
   const filesBefore = openFiles().join();
   const listenersBefore = new Set(allListeners().map(({ listener }) => listener));
@@ -59,6 +61,7 @@ function runCommand({ words, env, cwd, umask }) {
     };
 
   process.once('beforeExit', (status) => {
+    if (status === 0) compiled.save();
     const added = allListeners().filter(({ listener }) => !listenersBefore.has(listener));
     const hasLeftSomething =
       hasUsedStdin ||
@@ -74,7 +77,7 @@ function runCommand({ words, env, cwd, umask }) {
     for (const stream of [process.stdout, process.stderr]) stream.write(`${endMark}${String(status).padStart(3)}`);
   });
   process.channel.unref();
-  main(require, BUNDLE, recording(setTimeout), recording(setInterval));
+  compiled.main(require, BUNDLE, recording(setTimeout), recording(setInterval));
 }
 
 process.on('message', runCommand);

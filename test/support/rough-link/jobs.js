@@ -10,7 +10,7 @@ import { describeTree } from '../trees.js';
 
 const DRIVE = 'localhost:/dev/nrmt0';
 /** Tapewire marks each archive of several volumes with a random number. */
-const WITHOUT_CHANCE = `NODE_OPTIONS=--require=${tempFile('same.cjs', 'Math.random = () => 0.5;')}`;
+const WITHOUT_CHANCE = `NODE_OPTIONS="\${NODE_OPTIONS-} --require=${tempFile('same.cjs', 'Math.random = () => 0.5;')}"`;
 const digestOf = (bytes) => createHash('sha1').update(bytes).digest('hex');
 
 /** Runs a script in a new folder, and gives what it printed and the tree that it left in `out`. */
