@@ -2,18 +2,28 @@
 // so that a server reads. Quick collections of the young objects alone free them sooner, at a tenth of the cost.
 import { MIB } from '../text/sizes.js';
 
-const BYTES_BETWEEN = 8 * MIB;
+type Collect = (options: { type: 'minor' }) => void;
 
-/** A worker that starts after the setting has changed has the function as a global. */
-let collect = globalThis.gc as ((options: { type: 'minor' }) => void) | undefined;
+const BYTES_BETWEEN = 8 * MIB;
+/** The key of the environment data, which workers inherit. */
+const IS_ASKED_FOR = 'tapewire: collect young garbage';
+
+let collect = globalThis.gc as Collect | undefined;
 let bytesSince = 0;
 
-/** Changes a setting of the whole process, so only our own programs call this. */
-export async function collectYoungGarbageOften(): Promise<void> {
-  const { setFlagsFromString } = await import('node:v8');
-  const { runInNewContext } = await import('node:vm');
+/** While a flag is changed, V8 rejects all cached code, even that of Node's own modules. So it is changed back. */
+function obtainCollect(): Collect | undefined {
+  const { setFlagsFromString } = process.getBuiltinModule('node:v8');
   setFlagsFromString('--expose-gc');
-  collect = runInNewContext('globalThis.gc') as typeof collect;
+  const found = process.getBuiltinModule('node:vm').runInNewContext('globalThis.gc') as Collect | undefined;
+  setFlagsFromString('--no-expose-gc');
+  return found;
+}
+
+/** Affects the whole process, and the workers that it starts later, so only our own programs call this. */
+export async function collectYoungGarbageOften(): Promise<void> {
+  const { setEnvironmentData } = await import('node:worker_threads');
+  setEnvironmentData(IS_ASKED_FOR, true);
 }
 
 /** Call for each buffer that will soon be garbage. */
@@ -21,5 +31,6 @@ export function noteShortLived(bytes: number): void {
   bytesSince += bytes;
   if (bytesSince < BYTES_BETWEEN) return;
   bytesSince = 0;
+  if (process.getBuiltinModule('node:worker_threads').getEnvironmentData(IS_ASKED_FOR)) collect ??= obtainCollect();
   collect?.({ type: 'minor' });
 }
