@@ -44,6 +44,8 @@ export default {
   timeout: '20m',
   workerThreads: false,
   concurrency: 3,
-  environmentVariables: startsAsUsual ? {} : { NODE_OPTIONS: `${NODE_OPTIONS} --require=${JSON.stringify(QUICK_START)}` },
+  environmentVariables: startsAsUsual
+    ? {}
+    : { NODE_OPTIONS: `${NODE_OPTIONS} --require=${JSON.stringify(QUICK_START)}` },
   sortTestFiles: (a, b) => rankOf(a) - rankOf(b) || a.localeCompare(b),
 };

@@ -32,8 +32,11 @@ withReuse('a command that is killed reports the signal, and the next has a new p
   t.not(await processId(), before);
 });
 
-withReuse('a command that has used standard input ends its process', async (t) => {
+withReuse('each command of a process can read standard input to its end', async (t) => {
   const before = await processId();
-  t.like(await tapewire(['tar', '-cf', '/dev/null', '-T', '-']), { status: 0 });
-  t.not(await processId(), before);
+  const words = ['tar', '-cf', '/dev/null', '-T', '-'];
+  const inNewProcess = await run(TAPEWIRE, words);
+  t.is(inNewProcess.status, 0);
+  t.deepEqual([await tapewire(words), await tapewire(words)], [inNewProcess, inNewProcess]);
+  t.is(await processId(), before);
 });

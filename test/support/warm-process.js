@@ -1,7 +1,7 @@
 // Runs `tapewire` commands one after another, for warm-commands.js. Node and the packages are loaded only once.
 // Each command gets a new instance of all of the program's modules, and ends as usual when the event loop is empty.
 // If the command has left anything behind that a later one could meet, the process really ends with it.
-import { readdirSync, readlinkSync } from 'node:fs';
+import { createReadStream, readdirSync, readlinkSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { compileBundle } from './bundle-cache.cjs';
@@ -13,12 +13,12 @@ const [, , program, endMark] = process.argv;
 const require = createRequire(BUNDLE);
 let compiled;
 
-let hasUsedStdin = false;
-const { get: getStdin } = Object.getOwnPropertyDescriptor(process, 'stdin');
+// Each command has a stream of its own on the empty standard input, of the kind that Node makes for a file.
+let stdin;
 Object.defineProperty(process, 'stdin', {
   get() {
-    hasUsedStdin = true;
-    return getStdin.call(process);
+    stdin ??= createReadStream(null, { fd: 0, autoClose: false });
+    return stdin;
   },
 });
 
@@ -47,6 +47,7 @@ function runCommand({ words, env, cwd, umask }) {
   Object.assign(process.env, env);
   process.chdir(cwd);
   process.umask(umask);
+  stdin = undefined;
   process.argv = [process.execPath, program, ...words];
   compiled ??= compileBundle(BUNDLE, words[0]);
 
@@ -64,7 +65,6 @@ function runCommand({ words, env, cwd, umask }) {
     if (status === 0) compiled.save();
     const added = allListeners().filter(({ listener }) => !listenersBefore.has(listener));
     const hasLeftSomething =
-      hasUsedStdin ||
       added.some(({ event }) => event === 'exit') ||
       openFiles().join() !== filesBefore ||
       Object.keys(require.cache).some((path) => PACKAGES_WITH_STATE.test(path));
