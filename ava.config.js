@@ -7,6 +7,7 @@ const MOSTLY_WAITING = [
   'client/failures',
   'client/resuming/real-links',
   'server/listeners/rekeying',
+  'server/drive-buffer/commands',
 ];
 
 /**
@@ -35,17 +36,19 @@ function rankOf(file) {
 }
 
 const QUICK_START = fileURLToPath(new URL('test/support/quick-start.cjs', import.meta.url));
-const { NEW_PROCESSES, NODE_OPTIONS = '', NODE_V8_COVERAGE } = process.env;
-/** The build for coverage has no bundle. */
-const startsAsUsual = NEW_PROCESSES || NODE_V8_COVERAGE;
+const { NEW_PROCESSES, NODE_EXTRA_CA_CERTS = '', NODE_OPTIONS = '', NODE_V8_COVERAGE } = process.env;
+/** Node 20 reads extra certificates at every start. test/support/folders.js hands them to the tests that download. */
+const environmentVariables = { NODE_EXTRA_CA_CERTS: '', CERTIFICATES_FOR_DOWNLOADS: NODE_EXTRA_CA_CERTS };
+// The build for coverage has no bundle.
+if (!NEW_PROCESSES && !NODE_V8_COVERAGE) {
+  environmentVariables.NODE_OPTIONS = `${NODE_OPTIONS} --require=${JSON.stringify(QUICK_START)}`;
+}
 
 export default {
   files: ['test/**/*.test.js'],
   timeout: '20m',
   workerThreads: false,
   concurrency: 3,
-  environmentVariables: startsAsUsual
-    ? {}
-    : { NODE_OPTIONS: `${NODE_OPTIONS} --require=${JSON.stringify(QUICK_START)}` },
+  environmentVariables,
   sortTestFiles: (a, b) => rankOf(a) - rankOf(b) || a.localeCompare(b),
 };

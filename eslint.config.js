@@ -122,7 +122,7 @@ export default defineConfig(
       'no-sequences': ['error', { allowInParentheses: false }],
     },
   },
-  { files: ['**/*.js', 'bin/tapewire*'], languageOptions: { globals: globals.node } },
+  { files: ['**/*.js', '**/*.cjs', 'bin/tapewire*'], languageOptions: { globals: globals.node } },
   { files: ['bin/tapewire*'], languageOptions: { sourceType: 'commonjs' } },
   { files: ['server/web/page/*.js'], languageOptions: { globals: globals.browser } },
   {

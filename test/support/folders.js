@@ -23,7 +23,7 @@ Object.assign(process.env, {
 });
 
 // With extra certificates, Node takes longer to read them than to start. Only tests that download need them.
-const { NODE_EXTRA_CA_CERTS } = process.env;
+const NODE_EXTRA_CA_CERTS = process.env.NODE_EXTRA_CA_CERTS || process.env.CERTIFICATES_FOR_DOWNLOADS;
 delete process.env.NODE_EXTRA_CA_CERTS;
 
 export function trustExtraCertificates() {
