@@ -66,7 +66,9 @@ function copyRows({ name, tape, latest, verified, isLatestVerified, room }: Copy
   const checked = verified && latest && !isLatestVerified ? `${when}, but not all of that backup` : when;
   const has = latest ? `has the backup of ${dateOfRun(latest)}; ${checked}` : 'has no whole backup';
   const rows: Row[] = [['copy', `${name}, ${tape === undefined ? 'no longer in the plan' : `in ${tape}`}: ${has}`]];
-  if (tape !== undefined && latest) rows.push(['  room', room ? roomText(room) : 'the next backup counts it']);
+  if (tape !== undefined && latest) {
+    rows.push(['  room', room ? `${roomText(room)} (after that backup)` : 'the next backup counts it']);
+  }
   return rows;
 }
 

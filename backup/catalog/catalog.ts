@@ -13,6 +13,7 @@ import { ACCEPTED_FILE } from './accepted.js';
 import { DroppedRuns } from './dropped.js';
 import { JOBS_FOLDER } from './job-notes.js';
 import { ROOM_FILE } from './room-note.js';
+import { UNKNOWN_BACKUPS_FILE } from './unknown-backups.js';
 import { LockedRuns } from './locked.js';
 import { BAD_TAPES_FILE, BadTapes } from './bad-tapes.js';
 import type { Entry } from '../records/entries.js';
@@ -38,7 +39,7 @@ const RUN_FILE = 'run.json';
 export const MANIFEST_FILE = 'manifest.json';
 
 const OWN_PATH = new RegExp(
-  `^((${ACCEPTED_FILE}|dropped|${BAD_TAPES_FILE}|job|${JOBS_FOLDER}|lock|locked|name|rebuilding|${ROOM_FILE}|running|${RUN_ID}|${COPY_FOLDER_PREFIX}${COPY_NAME})(/|$)|logs/${RUN_ID}(\\.(verify|copy))?\\.log$)`,
+  `^((${ACCEPTED_FILE}|dropped|${BAD_TAPES_FILE}|job|${JOBS_FOLDER}|lock|locked|name|rebuilding|${ROOM_FILE}|running|${UNKNOWN_BACKUPS_FILE}|${RUN_ID}|${COPY_FOLDER_PREFIX}${COPY_NAME})(/|$)|logs/${RUN_ID}(\\.(verify|copy))?\\.log$)`,
 );
 
 /** Whether a path in the catalog's folder is part of the catalog. Users may keep other files there. */

@@ -7,6 +7,7 @@ import { Reporter } from '../../archive/reporter.js';
 import { describeError, TapeError, throwIfAborted } from '../../shared/system/errors.js';
 import { AllCopies, changeCatalogs, copyNamesIn } from '../catalog/all-copies.js';
 import { Catalog } from '../catalog/catalog.js';
+import { forgetUnknownBackups } from '../catalog/unknown-backups.js';
 import { Findings } from '../catalog/findings.js';
 import { KEY_ADVICE } from '../keys/keyring.js';
 import { copyNameOf, folderOfCopy, MAIN_COPY } from '../names/copy-names.js';
@@ -128,6 +129,7 @@ async function rebuildFrom(
       [...names].map((name) => folderOfCopy(folder, name)),
       (copies) => addToCopies({ all: new AllCopies(folder, [main, ...copies]), inventory, reporter, scratch }, context),
     );
+    if (gaps.length === 0 || result.added.length > 0) forgetUnknownBackups(folder);
     if (context.keyring.file !== undefined) warnOfRunsInClear(result.added, reporter);
     return { ...result, gap: gaps.join('; ') || undefined };
   } catch (error) {

@@ -21,6 +21,11 @@ export function copyJob(plan: Plan, scope: CopyScope, options: JobOptions): Job 
   return new Job(plan, 'copy', { ...options, scope: words, covers });
 }
 
+/** The last failure is the one that has stopped the copy, if any has. */
+function causesOf({ failures }: CopyResult): string {
+  return [...new Set([failures[0], failures.at(-1)])].join('; and ');
+}
+
 /** Never throws. The summary of a failure names the copies, so that a backup can add it to its own. */
 export async function copyWithin(job: Job, plan: Plan, scope: CopyScope, options: CopyOptions): Promise<CopyOutcome> {
   try {
@@ -29,7 +34,7 @@ export async function copyWithin(job: Job, plan: Plan, scope: CopyScope, options
     const failed = results.filter(({ failures }) => failures.length > 0);
     const names = (failed.length > 0 ? failed : results).map(({ copy }) => copy).join(', ');
     const summary = failed[0]
-      ? `the copy ${names} FAILED: ${failed[0].failures[0]}`
+      ? `the copy ${names} FAILED: ${causesOf(failed[0])}`
       : `the copy ${names} is complete (${counted(written.length, 'backup')} copied)`;
     const figures = { stored_bytes: written.reduce((sum, run) => sum + bytesOf(run), 0) };
     return { status: failed[0] ? EXIT_FAILED : 0, summary, figures, results };

@@ -8,6 +8,7 @@ import { formatSize } from '../../shared/text/sizes.js';
 import { isDatedAfter } from '../catalog/choose-run.js';
 import { refusalOfFullCatalog } from '../catalog/disk-room.js';
 import type { Room } from '../catalog/room-note.js';
+import { tapeWithUnknownBackups } from '../catalog/unknown-backups.js';
 import { isKeyOfOthers } from '../keys/key-file.js';
 import { inCopy, MAIN_COPY } from '../names/copy-names.js';
 import { concernsOfJobs } from './job-concerns.js';
@@ -26,6 +27,13 @@ function* ofCatalog({ catalog }: Site): Generator<Concern> {
     if (hasCode(error, 'EACCES') && statSync(catalog.folder).uid !== process.geteuid?.()) return;
     yield risk(`the catalog cannot be written: ${reasonOf(error)}`, `mend the disk or the rights of ${catalog.folder}`);
   }
+}
+
+function* ofUnknownBackups(site: Site): Generator<Concern> {
+  const tape = tapeWithUnknownBackups(site.catalog.folder);
+  if (tape === undefined) return;
+  const next = `run ${command(site, 'restore', '--rebuild-catalog')}`;
+  yield flaw(`the tape ${tape} has older backups of this plan that the catalog lacks`, next);
 }
 
 function* ofLatest(site: Site): Generator<Concern> {
@@ -153,7 +161,7 @@ function stepToRoom({ hasChanger, diskFree = Infinity }: Room, drive: string, by
 function* ofRoom({ copies }: Site): Generator<Concern> {
   for (const { name, tape, room, nextBytes } of copies) {
     if (room?.bytes === undefined || (room.bytes >= nextBytes && room.bytes > 0)) continue;
-    const text = `the next backup${inCopy(name)} may take ${formatSize(nextBytes)}, and ${formatSize(room.bytes)} was free`;
+    const text = `a coming backup${inCopy(name)} may take ${formatSize(nextBytes)}, and ${formatSize(room.bytes)} was free`;
     const next = stepToRoom(room, tape!, nextBytes);
     yield flaw(text, `${next}; the next backup counts the room again`);
   }
@@ -170,6 +178,7 @@ export async function concernsOf(site: Site): Promise<Concern[]> {
     ...(await ofKey(site)),
     ...concernsOfJobs(site, 'copy'),
     ...ofCopies(site),
+    ...ofUnknownBackups(site),
     ...ofDamage(site),
     ...concernsOfJobs(site, 'verify'),
     ...ofRoom(site),

@@ -26,14 +26,15 @@ export interface CopyStatus {
   isLatestVerified: boolean;
   /** As counted when the copy was last written. */
   room: Room | undefined;
-  /** The size of the last backup of the level that is due next, if the copy gets that level. */
+  /** The size of the last backup of the level that there must be room for, if the copy gets that level. */
   nextBytes: number;
 }
 
 function nextBytesOf(plan: Plan, name: string, all: AllCopies): number {
   const latestTime = Date.parse(all.runs.at(-1)?.time ?? '') || 0;
   const nextTime = Math.max(Date.now(), latestTime + Math.min(plan.maxAge, plan.fullEvery));
-  const level = chooseLevel(plan, all.main, nextTime);
+  // Without `keep` no tape ever comes free, so the next full backup has only the room that there is now.
+  const level = planOfCopy(plan, name).keep ? chooseLevel(plan, all.main, nextTime) : 0;
   const model = all.runs.findLast((run) => Math.min(run.level, 1) === level && !run.unfinished);
   return model && (findCopy(plan, name)?.levels?.includes(level) ?? true) ? bytesOf(model) : 0;
 }

@@ -268,6 +268,8 @@ export class RunTapes {
     const identity = await identify(tape, this.resources.catalog.runs);
     const { name: oldName } = identity;
     if (oldName !== undefined && used.has(oldName)) throw wrongVolume(drive.address, `the tape ${oldName} is full`);
+    const { target, copyId } = this.resources;
+    if (!target && copyId === undefined) await this.checks.noteIfCatalogWasLost(tape, identity, label.plan);
     await this.checkAndEmpty(tape, identity);
     const keepsName = !tape.beginning?.isBlank && oldName !== NAME_WITHOUT_BACKUPS;
     const name = (keepsName ? oldName : tape.name) ?? nameAfter(label);

@@ -5,10 +5,12 @@ import { wrongVolume } from '../../archive/volumes/volume-changer.js';
 import { hasCode, toTapeError } from '../../shared/system/errors.js';
 import { unusableBase } from '../catalog/base.js';
 import type { Catalog } from '../catalog/catalog.js';
+import { noteUnknownBackups } from '../catalog/unknown-backups.js';
+import { parseLabel } from '../names/labels.js';
 import { isNamedByContent, isSameTape, NAME_WITH_UNREADABLE_START, type TapeIdentity } from '../names/tape-names.js';
 import { dataVolumesOf, type Run } from '../records/run.js';
 import { TapeAudit } from '../tapes/audit.js';
-import { catalogNameOf } from '../tapes/tape-identity.js';
+import { catalogNameOf, labelIn } from '../tapes/tape-identity.js';
 
 export interface TapeCheckOptions extends Pick<ReporterOptions, 'onNotice'> {
   /** Confirms that a cartridge which the catalog does not know has never contained this plan's backups. */
@@ -43,6 +45,17 @@ export class TapeChecks {
       throw unusableBase(`this backup would build on the tape ${identity.name}, and this is another of that name`);
     }
     if (goesByContent) this.checkUnknownCartridge(identity.nameByContent, followsFullTape);
+  }
+
+  /** Call this for a tape that is not to be overwritten. `plan` is the name in the run's own labels. */
+  async noteIfCatalogWasLost({ beginning }: MountedTape, { name = '' }: TapeIdentity, plan: string): Promise<void> {
+    const { catalog, options } = this;
+    if (catalog.runs.length > 0 || !beginning || beginning.isBlank) return;
+    const first = parseLabel(await labelIn(beginning.record));
+    if (first?.plan !== plan || first.copyId !== undefined || catalog.dropped.find(first.run)) return;
+    await noteUnknownBackups(catalog.folder, name);
+    const next = 'run "tapewire restore --rebuild-catalog" to get them back';
+    options.onNotice?.(`warning: the tape ${name} has backups of this plan that the catalog lacks; ${next}`);
   }
 
   /** Overwriting its first backup renames a cartridge, so an unknown cartridge may once have had the chain. */

@@ -20,12 +20,16 @@ function identityAfter(text: string | undefined, start: Buffer): TapeIdentity | 
   return label && { name: nameAfter(label), id: tapeIdIn(start) };
 }
 
+export async function labelIn(record: Buffer): Promise<string | undefined> {
+  const header = await decodeVolumeHeader(async (size) => record.subarray(0, size)).catch(orUndefinedOn('ERR_DAMAGED'));
+  return fullLabelOf(header, record);
+}
+
 /** Identifies the tape by the first backup on it. May move the head. */
 async function identityByContent(tape: MountedTape): Promise<TapeIdentity> {
   const { isBlank: isKnownBlank, record = Buffer.alloc(0) } = tape.beginning ?? {};
   if (isKnownBlank) return { name: undefined };
-  const header = await decodeVolumeHeader(async (size) => record.subarray(0, size)).catch(orUndefinedOn('ERR_DAMAGED'));
-  const known = identityAfter(fullLabelOf(header, record), record);
+  const known = identityAfter(await labelIn(record), record);
   if (known) return known;
   let isBlank = true;
   await tape.rewind();

@@ -16,7 +16,11 @@ interface FindFlags extends FindScope {
 
 const EXIT_NOTHING_FOUND = 1;
 const UNKNOWN = '-';
-const FATE_MARKS: Record<Fate, string> = { present: '', deleted: '(deleted)', 'left-out': '(not-in-latest)' };
+const FATE_MARKS: Record<Fate, string> = {
+  present: '',
+  deleted: ' (file deleted)',
+  'left-out': ' (not in the latest)',
+};
 
 /** The widths are fixed, since measuring them could mean buffering a million lines. */
 function row(size: string, modified: string, run: string, tapes: string, name: string): string {
@@ -52,8 +56,8 @@ export const findCommand = defineCommand({
   name: 'find',
   summary: 'List every stored version of some files, with its backup and tape',
   paragraphs: [
-    'A file that was gone at the latest backup is marked (deleted). One that the latest backup lacks for another ' +
-      'reason, such as a change of the plan, is marked (not-in-latest).',
+    'A file that was gone at the latest backup is marked (file deleted). One that the latest backup lacks for another ' +
+      'reason, such as a change of the plan, is marked (not in the latest).',
   ],
   operands: {
     patterns: { type: 'string', array: true, demandOption: true, describe: 'Names or shell patterns' },

@@ -65,7 +65,7 @@ test.serial('a deleted file is marked, and an excluded one is not called deleted
   t.deepEqual(await marks('one'), [[true, false]]);
   t.regex(
     await ok('find gone secret one'),
-    / t +\S+one\n.* t\(deleted\) +\S+gone\n.* t\(not-in-latest\) +\S+secret\n$/,
+    / t +\S+one\n.* t \(file deleted\) +\S+gone\n.* t \(not in the latest\) +\S+secret\n$/,
   );
 });
 

@@ -33,7 +33,7 @@ test.serial('all is well after a backup, which is told without a drive', async (
   t.regex(text, /^tapewire: all is well\n +last good .* ago, level 0, .* on P1 /);
   t.regex(
     text,
-    /lacks +nothing\n.*never verified\n +room +[\d.]+ KiB on P1; free tapes: 2 blank\n +damage +none known/,
+    /lacks +nothing\n.*never verified\n +room +[\d.]+ KiB on P1; free tapes: 2 blank .*\n +damage +none known/,
   );
   t.false(fs.existsSync(join(site.cwd, 'data')));
 });
@@ -108,6 +108,16 @@ test.serial('after damage, its advice leads step by step to all being well', asy
   await follow(t, site, 2, /status --accept/);
   t.is((await library.listBackups(site.planFile)).length, 3);
   await isWell(t, site);
+});
+
+test.serial('a backup after the loss of the catalog does not hide that the older ones are unknown', async (t) => {
+  const site = localSite(['name = "n"']);
+  await site.ok('backup');
+  fs.rmSync(join(site.cwd, 'catalog'), { recursive: true });
+  t.regex((await site.attempt('backup')).stderr, /the tape t has backups of this plan that the catalog lacks/);
+  await follow(t, site, 1, /--rebuild-catalog/);
+  await isWell(t, site);
+  t.is((await library.listBackups(site.planFile)).length, 2);
 });
 
 test.serial('a damaged index in the catalog is found without a verify', async (t) => {
@@ -213,7 +223,7 @@ test.serial('a pool that will not take the next backup needs a look before that 
 
 testAsRoot('unshare')('so does the disk under a virtual tape', async (t) => {
   const site = localSite();
-  fs.writeFileSync(site.planFile, 'tape = "../m/t.tap"\nfolders = ["../src"]\ncatalog = "../c"\nfull-every = 0');
+  fs.writeFileSync(site.planFile, 'tape = "../m/t.tap"\nfolders = ["../src"]\ncatalog = "../c"');
   await site.withMounts('mkdir m; mount -t tmpfs -o size=1M none m; head -c 600K /dev/urandom >src/b; tapewire backup');
   const { status, next } = await statusOf(site);
   t.is(status, 1);
