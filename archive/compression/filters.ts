@@ -3,6 +3,7 @@ import { spawn } from 'node:child_process';
 import type { Readable, Writable } from 'node:stream';
 import { createGzip } from 'node:zlib';
 import { reasonOf } from '../../shared/system/errors.js';
+import { withExactEnvironment } from '../../shared/system/exact-environment.js';
 import { refusal, type Refusal } from '../../shared/system/result.js';
 import { KIB } from '../../shared/text/sizes.js';
 import type { Compression } from './kinds.js';
@@ -31,7 +32,7 @@ export function gzipFilter(): Filter {
 /** The signal kills the program, which may run for a long time without reading or writing a byte. */
 export function programFilter(command: string, compression: Compression, signal: AbortSignal | undefined): Filter {
   const { sharesStderr = false, withoutTerminal = false } = typeof compression === 'object' ? compression : {};
-  const child = spawn('/bin/sh', ['-c', command], {
+  const child = spawn(...withExactEnvironment('/bin/sh', ['-c', command]), {
     stdio: ['pipe', 'pipe', sharesStderr ? 'inherit' : 'pipe'],
     detached: withoutTerminal,
   });

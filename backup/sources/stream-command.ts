@@ -6,6 +6,7 @@ import { constants } from 'node:os';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { abortError, attempt, TapeError } from '../../shared/system/errors.js';
+import { withExactEnvironment } from '../../shared/system/exact-environment.js';
 import { environmentWith, failureOf } from '../../shared/system/hooks.js';
 import { openPipe, resizePipe } from '../../shared/system/pipes.js';
 import type { Refusal } from '../../shared/system/result.js';
@@ -75,7 +76,7 @@ export class StreamCommand {
     const messages = openPipe();
     // A small pipe only makes the command wait more often.
     attempt(() => resizePipe(output.writeEnd, MIB));
-    const child = spawn('bash', [NO_START_FILES, ...STRICT_SHELL, '-c', '--', command], {
+    const child = spawn(...withExactEnvironment('bash', [NO_START_FILES, ...STRICT_SHELL, '-c', '--', command]), {
       cwd: plan.file && dirname(plan.file),
       env: environmentWith({ TAPEWIRE_LEVEL: level }),
       stdio: ['ignore', output.writeEnd, messages.writeEnd],

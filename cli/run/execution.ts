@@ -1,6 +1,7 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { constants } from 'node:os';
 import { EXIT_FAILED } from '../../shared/system/exit-status.js';
+import { withExactEnvironment } from '../../shared/system/exact-environment.js';
 import type { ArchiveTransfer, Launch } from './archive-transfer.js';
 import { descriptorsFor } from './descriptors.js';
 
@@ -25,7 +26,8 @@ export function exitStatus(child: ChildProcess): Promise<number> {
 }
 
 function startProgram(program: string, name: string, launch: Launch): ChildProcess {
-  return spawn(program, launch.parameters, { stdio: descriptorsFor(launch), env: launch.env, argv0: name });
+  const command = withExactEnvironment(program, launch.parameters, launch.env);
+  return spawn(...command, { stdio: descriptorsFor(launch), env: launch.env, argv0: name });
 }
 
 /** The stock program's process, and what ends it early. */

@@ -8,11 +8,11 @@ const LONGEST_FOLDER = 70;
 let folder: string | undefined;
 let isKept = false;
 
-/** A temporary folder, which is made on first use and removed when `run` ends. */
+/** A temporary folder, which is made on first use and removed when `run` ends. The dot hides it from `rm /tmp/*`. */
 export function privateFolder(): string {
   if (folder) return folder;
   const parent = resolve(tmpdir());
-  const made = mkdtempSync(join(Buffer.byteLength(parent) < LONGEST_FOLDER ? parent : '/tmp', 'tapewire-'));
+  const made = mkdtempSync(join(Buffer.byteLength(parent) < LONGEST_FOLDER ? parent : '/tmp', '.tapewire-'));
   process.once('exit', () => {
     if (!isKept) rmSync(made, { recursive: true, force: true });
   });

@@ -11,8 +11,9 @@ import { parseFlags, RUN_PAGE } from './flags.js';
 import { kindOf } from './kinds.js';
 import type { Result, RunRequest } from './request.js';
 import { EnclosingScript } from './script/script-channel.js';
-import { ASK_IF_REMOTE, IN_SCRIPT } from './script/stand-in-text.js';
+import { ASK_IF_REMOTE, EXIT_LOCAL, IN_SCRIPT } from './script/stand-in-text.js';
 import { enclosingScriptFolder } from './script/stand-ins.js';
+import { noteSettled } from './script/tally.js';
 
 /** Answers a stand-in. A command that has a relay is under `run` already, and has come back through a wrapper. */
 function needsRun([name = '', ...words]: string[]): boolean {
@@ -35,9 +36,10 @@ function mayWriteRemotely({ name, words }: RunRequest): boolean {
   return !use || (use.writes && use.remote.length > 0);
 }
 
-async function performInScript(request: RunRequest, script: EnclosingScript): Promise<Result> {
+async function performInScript(request: RunRequest, script: EnclosingScript, onReported: () => void): Promise<Result> {
   const writes = mayWriteRemotely(request);
   await script.begin(writes ? `${request.name} was ended before it had finished` : undefined);
+  onReported();
   const result = await perform(request).catch((error: unknown): Result => {
     complain('tapewire', describeError(error));
     // Scripts take tar's status 1 for a stored archive, so a refusal must not have it.
@@ -52,7 +54,7 @@ export async function run(given: string[]): Promise<number> {
     printHelp(RUN_PAGE);
     return 0;
   }
-  if (given[0] === ASK_IF_REMOTE) return needsRun(given.slice(1)) ? 0 : 1;
+  if (given[0] === ASK_IF_REMOTE) return needsRun(given.slice(1)) ? 0 : EXIT_LOCAL;
   const [scriptFolder, line] = given[0] === IN_SCRIPT ? [given[1], given.slice(2)] : [enclosingScriptFolder(), given];
   const parsed = parseFlags(line);
   const { quiet, verbose, ...flags } = parsed.flags;
@@ -63,7 +65,8 @@ export async function run(given: string[]): Promise<number> {
   const enclosing = scriptFolder === undefined ? undefined : new EnclosingScript(scriptFolder);
   const flagWords = line.slice(0, -parsed.command.length);
   const request = { name, words, flags, flagWords, isTalkative: !quiet && (verbose || isatty(2)), enclosing };
-  const { status, signal } = await (enclosing ? performInScript(request, enclosing) : perform(request));
+  const onReported = (): void => (given[0] === IN_SCRIPT ? noteSettled(scriptFolder!) : undefined);
+  const { status, signal } = await (enclosing ? performInScript(request, enclosing, onReported) : perform(request));
   if (signal) dieOfAtExit(signal);
   return status;
 }

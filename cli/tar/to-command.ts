@@ -3,6 +3,7 @@ import type { Member } from '../../archive/tar/member.js';
 import { encodePaxTime } from '../../archive/tar/pax.js';
 import { writeTo } from '../../shared/link/stream-waits.js';
 import { hasCode, TapeError, throwIfAborted } from '../../shared/system/errors.js';
+import { withExactEnvironment } from '../../shared/system/exact-environment.js';
 import { encodeName, fsPath } from '../../shared/text/names.js';
 import { failureOf, environmentWith } from '../../shared/system/hooks.js';
 import { scriptVariables, type Invocation } from './invocation.js';
@@ -41,7 +42,11 @@ export function toCommand(command: string, { request, display, signal }: Invocat
     display.pause();
     const env = environmentWith({ ...ofRun, TAR_VOLUME: display.progress.volumes, ...memberVariables(member) });
     const script = settingExactName(member.name) + command;
-    const child = spawn('/bin/sh', ['-c', script], { env, stdio: ['pipe', 'inherit', 'inherit'], signal });
+    const child = spawn(...withExactEnvironment('/bin/sh', ['-c', script], env), {
+      env,
+      stdio: ['pipe', 'inherit', 'inherit'],
+      signal,
+    });
     const ending = failureOf(child);
     child.stdin.on('error', () => undefined);
     try {

@@ -3,6 +3,7 @@ import { spawn, type ChildProcess } from 'node:child_process';
 import type { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { TapeError } from './errors.js';
+import { withExactEnvironment } from './exact-environment.js';
 import { refusal, type Refusal } from './result.js';
 
 export function environmentWith(variables: Record<string, string | number>): NodeJS.ProcessEnv {
@@ -29,7 +30,11 @@ export async function runHook(
   signal?: AbortSignal,
 ): Promise<string> {
   const env = environmentWith(variables);
-  const child = spawn('/bin/sh', ['-c', command], { env, stdio: ['inherit', 'inherit', 'inherit', 'pipe'], signal });
+  const child = spawn(...withExactEnvironment('/bin/sh', ['-c', command], env), {
+    env,
+    stdio: ['inherit', 'inherit', 'inherit', 'pipe'],
+    signal,
+  });
   const reply = text(child.stdio[3] as Readable).catch(() => '');
   const failure = await failureOf(child);
   // Something that it has left running may keep the descriptor open.

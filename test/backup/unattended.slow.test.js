@@ -23,6 +23,14 @@ test.serial('on-start runs before the folders are looked at, and is told the lev
   t.is(fs.readFileSync(join((await restoreAfresh(site)).tree, 'dump'), 'utf8'), '0\n');
 });
 
+test.serial("a plan's commands get variables that are not UTF-8 as they are", async (t) => {
+  const site = localSite([`on-start = 'touch "$DIR/made"'`, '[[streams]]', 'name = "list"', `command = 'ls "$DIR"'`]);
+  const { stdout } = await site.script(
+    `export DIR=$PWD/$'caf\\xe9\\n'; mkdir "$DIR"; tapewire backup >&2; tapewire restore --stdout list`,
+  );
+  t.is(stdout, 'made\n');
+});
+
 test.serial('a second run of a plan does not run on-start while the first is under way', async (t) => {
   const site = localSite([`on-start = 'echo started; read line'`]);
   const first = start(TAPEWIRE, ['backup'], { env: site.env, input: null });

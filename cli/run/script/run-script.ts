@@ -12,6 +12,7 @@ import { awaitBackground } from './background.js';
 import { ScriptCommands } from './script-channel.js';
 import { ScriptProcess } from './script-process.js';
 import { findRealProgram, writeStandIns } from './stand-ins.js';
+import { doubtAboutTally } from './tally.js';
 
 function findScript(name: string): string {
   const program = findRealProgram(name);
@@ -28,9 +29,9 @@ function unusedNotice(name: string): string {
   );
 }
 
-function ignoredFailuresLine(name: string, failures: string[]): string {
+function describeFailures(failures: string[]): string {
   const which = failures.length === 1 ? '' : ', first';
-  return `${name} ended with status 0, but ${counted(failures.length, 'command')} in it failed${which}: ${failures[0]}`;
+  return `${counted(failures.length, 'command')} in it failed${which}: ${failures[0]}`;
 }
 
 export async function runScript({ name, words, flagWords, isTalkative, enclosing }: RunRequest): Promise<Result> {
@@ -51,10 +52,14 @@ export async function runScript({ name, words, flagWords, isTalkative, enclosing
     await commands.close();
   }
   const { failures, isUsed } = commands;
-  const result = { status, failure: failures[0], signal: script.fatalSignal };
+  const doubt = doubtAboutTally(folder);
+  const result = { status, failure: failures[0] ?? doubt, signal: script.fatalSignal };
   if (status !== 0) return result;
-  if (failures.length > 0) {
-    complain('tapewire', ignoredFailuresLine(name, failures));
+  if (result.failure !== undefined) {
+    complain(
+      'tapewire',
+      `${name} ended with status 0, but ${failures.length > 0 ? describeFailures(failures) : doubt}`,
+    );
     return { ...result, status: EXIT_FAILED };
   }
   if (!isUsed && isTalkative) complain('tapewire', unusedNotice(name));

@@ -1,6 +1,7 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { attempt } from '../../../shared/system/errors.js';
+import { withExactEnvironment } from '../../../shared/system/exact-environment.js';
 import { descriptorsFor } from '../descriptors.js';
 import { ENDING_SIGNALS, exitStatus } from '../execution.js';
 
@@ -28,7 +29,11 @@ export class ScriptProcess {
   ) {
     for (const signal of [...ENDING_SIGNALS, ...OTHER_SIGNALS]) process.on(signal, () => this.passOn(signal));
     const env = { ...process.env, PATH: path };
-    this.child = spawn(program, words, { stdio: descriptorsFor({ parameters: words, env }), env, argv0: name });
+    this.child = spawn(...withExactEnvironment(program, words, env), {
+      stdio: descriptorsFor({ parameters: words, env }),
+      env,
+      argv0: name,
+    });
     this.status = exitStatus(this.child);
   }
 

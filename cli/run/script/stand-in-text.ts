@@ -4,9 +4,12 @@ import { packageFile } from '../../../shared/system/folders.js';
 import { shellQuoted } from '../../../shared/text/quoting.js';
 import { RELAY_NAME } from '../channel.js';
 import type { Kind } from '../kinds.js';
+import { BEGUN, SETTLED } from './tally.js';
 
 /** The first argument of `run` with which a stand-in asks whether its command has a remote archive. */
 export const ASK_IF_REMOTE = '--is-remote';
+/** The answer for a local archive. A Node that fails has another status. */
+export const EXIT_LOCAL = 100;
 /** The first argument of `run` with which a stand-in runs its command. The script's private folder follows. */
 export const IN_SCRIPT = '--in-script';
 
@@ -28,6 +31,7 @@ export interface StandIn {
   entry: string;
   /** The words of `run` that go before the program's name. */
   runWords: string[];
+  tally: string;
 }
 
 /** The function `judge` sets `tw_place` to local, remote or unsure. The first word may be options without a dash. */
@@ -52,13 +56,18 @@ function judgeText(kind: Kind): string {
 }
 
 /** The real program is found on PATH where possible, since it puts the name that it was called by in its messages. */
-export function standInText({ name, kind, program, entry, runWords }: StandIn): string {
+export function standInText({ name, kind, program, entry, runWords, tally }: StandIn): string {
   const run = [process.execPath, packageFile('bin/tapewire'), 'run'].map(shellQuoted).join(' ');
   const own = shellQuoted(`:${entry}:`);
+  const mark = (sign: string): string => `printf %s ${sign} 2>/dev/null >>${shellQuoted(tally)}`;
   return `#!/bin/sh
 ${judgeText(kind)}
 judge "$@"
-if [ $tw_place = unsure ] && ${run} ${ASK_IF_REMOTE} ${name} "$@" </dev/null >/dev/null 2>&1; then tw_place=remote; fi
+[ $tw_place = local ] || ${mark(BEGUN)}
+if [ $tw_place = unsure ]; then
+  ${run} ${ASK_IF_REMOTE} ${name} "$@" </dev/null >/dev/null 2>&1
+  case $? in 0) tw_place=remote ;; ${EXIT_LOCAL}) ${mark(SETTLED)} ;; esac
+fi
 if [ $tw_place = remote ]; then exec ${run} ${runWords.map(shellQuoted).join(' ')} ${name} "$@"; fi
 PATH=:$PATH:
 while [ "\${PATH#*${own}}" != "$PATH" ]; do PATH=\${PATH%%${own}*}:\${PATH#*${own}}; done

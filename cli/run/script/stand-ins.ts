@@ -5,6 +5,7 @@ import { usageError } from '../../../shared/system/errors.js';
 import { findProgram } from '../../../shared/system/programs.js';
 import { KINDS } from '../kinds.js';
 import { IN_SCRIPT, standInText } from './stand-in-text.js';
+import { startTally, tallyIn } from './tally.js';
 
 const FOLDER_NAME = 'tapewire-stand-ins';
 
@@ -35,10 +36,18 @@ export function writeStandIns(folder: string, flags: string[]): string {
   const standIns = standInsIn(folder);
   const runWords = [IN_SCRIPT, folder, ...flags];
   mkdirSync(standIns);
+  startTally(folder);
   for (const [name, kind] of KINDS) {
     const program = findRealProgram(name);
     if (!program) continue;
-    const text = standInText({ name, kind, program: resolve(program), entry: standIns, runWords });
+    const text = standInText({
+      name,
+      kind,
+      program: resolve(program),
+      entry: standIns,
+      runWords,
+      tally: tallyIn(folder),
+    });
     writeFileSync(join(standIns, name), text, { mode: 0o700 });
     if (!findProgram(name, standIns)) {
       throw usageError(`programs in ${dirname(folder)} cannot be run through PATH; set TMPDIR to another folder`);

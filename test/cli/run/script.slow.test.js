@@ -61,6 +61,26 @@ test('a lost write fails the run, even if its script and the script around that 
   t.is(status, 2);
 });
 
+for (const [title, body, cause] of [
+  ['a command that cannot start', 'NODE_OPTIONS=--bad tar -cf $TAPE big', /1 command in it ended while starting/],
+  ["the loss of run's folder", 'find $TMPDIR -mindepth 1 -delete', /it has removed/],
+]) {
+  test(`${title} fails the run, though the script ignores it`, async (t) => {
+    const { status, stderr } = await (await site(t)).play(`${body}; true`);
+    t.is(status, 2);
+    t.regex(stderr, cause);
+  });
+}
+
+test('a script may empty the temporary folder, and gets variables that are not UTF-8 as they are', async (t) => {
+  const { cwd, env } = await site(t);
+  const script = shellScript(`rm -rf $TMPDIR/*; ls "$SRC"/* | cpio -o --quiet -F localhost:/dev/rmt0
+    cpio -it --quiet -F localhost:/dev/rmt0 | wc -l
+    tar -cf localhost:/dev/rmt0 big; tar -xf localhost:/dev/rmt0 --to-command='cat >/dev/null; ls "$SRC"'`);
+  const line = `export SRC=$'caf\\xe9'; mkdir $SRC; touch $SRC/f; tapewire run ${script}`;
+  t.like(await run('bash', ['-c', line], { cwd, env }), { status: 0, stdout: '1\nf\n', stderr: '' });
+});
+
 test('a script may try a read that fails, and may stop reading early', async (t) => {
   const { play } = await site(t);
   const result = await play(`drive=localhost:/dev/rmt0; tar -tf $drive 2>/dev/null || echo blank
