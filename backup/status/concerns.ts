@@ -13,7 +13,7 @@ import { isKeyOfOthers } from '../keys/key-file.js';
 import { inCopy, MAIN_COPY } from '../names/copy-names.js';
 import { concernsOfJobs } from './job-concerns.js';
 import { harmOf, type KnownDamage } from './known-damage.js';
-import { command, flaw, risk, type Concern, type Site } from './site.js';
+import { command, flaw, isPastMending, risk, type Concern, type Site } from './site.js';
 
 /** A catalog that takes no more writes cannot note a failure either. */
 function* ofCatalog({ catalog }: Site): Generator<Concern> {
@@ -110,11 +110,6 @@ function* ofCopies(site: Site): Generator<Concern> {
       yield flaw(`the plan's own tapes do not have the last good backup whole`, full);
     }
   }
-}
-
-/** Whether the damage is to a run that the last good backup does not need, so that no new backup makes up for it. */
-export function isPastMending({ catalog, lastGood }: Site, { run }: KnownDamage): boolean {
-  return lastGood !== undefined && !catalog.chainOf(catalog.find(lastGood.id)!).some(({ id }) => id === run);
 }
 
 function stepAgainst(site: Site, damage: KnownDamage): string {

@@ -34,3 +34,8 @@ export const flaw = (text: string, next: string): Concern => ({ severity: 'inexa
 export function command({ planWords }: Site, ...words: string[]): string {
   return `"${['tapewire', ...words, ...planWords].map(shellQuoted).join(' ')}"`;
 }
+
+/** Whether the last good backup does not need the run. No new backup then makes up for what is wrong with it. */
+export function isPastMending({ catalog, lastGood }: Site, { run }: { run: string }): boolean {
+  return lastGood !== undefined && !catalog.chainOf(catalog.find(lastGood.id)!).some(({ id }) => id === run);
+}

@@ -6,12 +6,12 @@ import { AllCopies } from '../catalog/all-copies.js';
 import { readJobNotes, type JobKind, type JobNote } from '../catalog/job-notes.js';
 import type { Plan } from '../plan/plan.js';
 import { isOfOtherPlan } from '../rotation/retention.js';
-import { concernsOf, idleAdvice, isPastMending } from './concerns.js';
+import { concernsOf, idleAdvice } from './concerns.js';
 import { copiesOf, type CopyStatus } from './copies.js';
-import { isOpenFailure } from './job-concerns.js';
+import { canAccept } from './job-concerns.js';
 import { harmOf, keyOfDamage, knownDamage, type KnownDamage } from './known-damage.js';
 import { describeGood, type GoodBackup } from './last-good.js';
-import type { Concern, Site } from './site.js';
+import { isPastMending, type Concern, type Site } from './site.js';
 
 export interface JobStatus {
   job: JobKind;
@@ -98,11 +98,7 @@ export async function acceptPast(plan: Plan): Promise<Concern[]> {
   const before = await concernsOf(site);
   const past = site.damage.filter((damage) => isPastMending(site, damage));
   if (past.length > 0) await saveAccepted(plan.catalog, past.map(keyOfDamage));
-  for (const note of site.notes) {
-    if (note.kind !== 'backup' && (isOpenFailure(site, note) || note.end?.alarmFailure)) {
-      rmSync(note.path, { force: true });
-    }
-  }
+  for (const note of site.notes) if (canAccept(site, note)) rmSync(note.path, { force: true });
   const left = new Set((await concernsOf(siteOf(plan, []))).map(({ next }) => next));
   return before.filter(({ next }) => !left.has(next));
 }

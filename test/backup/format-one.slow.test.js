@@ -126,3 +126,14 @@ withTar('format 1 is copied by dd, as the refusal of copy advises', async (t) =>
   await site.ok('restore --to out');
   checkRestored(t, site.cwd);
 });
+
+withTar('status and find read a catalog that has no notes of jobs', async (t) => {
+  const { ok, attempt } = await oldSite(t, 'gnu');
+  const [{ lastGood, damage, jobs }] = JSON.parse((await attempt('status --json')).stdout);
+  t.deepEqual(
+    [lastGood.id, lastGood.lacks, damage, jobs],
+    [runIdsIn(await ok('restore --backups')).at(-1), [], [], []],
+  );
+  const versions = JSON.parse(await ok('find -i /SRV/TREE --json'));
+  t.true(versions.some(({ isInLatest }) => isInLatest) && versions.some(({ isDeleted }) => isDeleted));
+});

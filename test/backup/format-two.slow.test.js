@@ -146,3 +146,14 @@ for (const line of ['restore --to out', 'restore --to out --delete']) {
     t.false(existsSync(join(cwd, 'out/srv/disk')));
   });
 }
+
+withTar('status and find read a catalog that has no notes of jobs', async (t) => {
+  const { ok, attempt } = await oldSite(t, 'pax');
+  const [{ lastGood, damage, jobs }] = JSON.parse((await attempt('status --json')).stdout);
+  t.deepEqual(
+    [lastGood.id, lastGood.lacks, damage, jobs],
+    [runIdsIn(await ok('restore --backups')).at(-1), [], [], []],
+  );
+  const versions = JSON.parse(await ok('find -i /SRV/TREE --json'));
+  t.true(versions.some(({ isInLatest }) => isInLatest) && versions.some(({ isDeleted }) => isDeleted));
+});

@@ -169,6 +169,20 @@ test.serial(
   },
 );
 
+test.serial('a failed verify can be accepted only once the last good backup does not need its tape', async (t) => {
+  const site = await rotatingSite([]);
+  await site.ok('tape load P1');
+  await site.backUp();
+  await site.ok('tape load P2');
+  await site.ok('tape delete P1');
+  await site.attempt('verify');
+  t.like(await site.attempt('status --accept'), { status: 2, stderr: '' });
+  t.regex((await statusOf(site)).next, /past mending, "tapewire backup --level 0/);
+  await site.backUp();
+  t.regex((await statusOf(site)).next, /status --accept/);
+  t.like(await site.attempt('status --accept'), { status: 0 });
+});
+
 test.serial("the plan's key must be there, and be the right one", async (t) => {
   const site = localSite();
   const recipient = (await site.ok('key create k')).trim();
