@@ -10,7 +10,7 @@ export function requireLocalTarget(to: string): string {
   const there = `run it on ${host}, with a copy of the plan and any key, after "tapewire restore --rebuild-catalog"`;
   const here = `restore into a folder here, and send that with "rsync -aHAX --numeric-ids"`;
   throw usageError(
-    `a restore writes only on this machine, and ${to} names another. Either ${there}, or ${here}. ` +
+    `a restore writes only on this machine, and ${to} is on another. Either ${there}, or ${here}. ` +
       `For a local folder of that name, write ./${to}`,
   );
 }

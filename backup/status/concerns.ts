@@ -116,7 +116,7 @@ function stepAgainst(site: Site, damage: KnownDamage): string {
   const { run, copy, isExported } = damage;
   if (isExported) return `run ${command(site, 'copy', copy, '--fresh-tape', '--export')}`;
   if (!isPastMending(site, damage)) return `run ${command(site, 'backup', '--level', '0')}`;
-  return `run ${command(site, 'status', '--accept')} to live with that; ${command(site, 'verify', '--at', run)} names the files`;
+  return `run ${command(site, 'status', '--accept')} to live with that; for the files, run ${command(site, 'verify', '--at', run)}`;
 }
 
 function* ofDamage(site: Site): Generator<Concern> {
@@ -150,7 +150,7 @@ async function ofKey({ plan: { keyFile }, catalog, lastGood }: Site): Promise<Co
 
 function stepToRoom({ hasChanger, diskFree = Infinity }: Room, drive: string, bytes: number): string {
   if (diskFree <= bytes) return `make room on the disk under ${drive}`;
-  return hasChanger ? `give ${drive} more tapes, or keep less` : `have another tape ready for ${drive}`;
+  return hasChanger ? `add tapes to ${drive}, or keep less` : `have another tape ready for ${drive}`;
 }
 
 function* ofRoom({ copies }: Site): Generator<Concern> {

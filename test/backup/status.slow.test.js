@@ -230,7 +230,7 @@ test.serial('a pool that will not take the next backup needs a look before that 
   await site.backUp();
   t.like(await statusOf(site), {
     status: 1,
-    next: 'give /dev/nrmt0 more tapes, or keep less; the next backup counts the room again',
+    next: 'add tapes to /dev/nrmt0, or keep less; the next backup counts the room again',
   });
   await t.throwsAsync(site.backUp(), { code: 'ERR_NO_TAPE' });
 });

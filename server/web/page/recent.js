@@ -6,7 +6,7 @@ const SHOWN_AT_FIRST = 8;
 const STYLES = { closed: 'good', 'nothing written': 'warning', 'not closed': 'warning' };
 
 function outcomeCell({ outcome, reason, times }) {
-  const title = times ? `${outcome} ${times} times` : outcome;
+  const title = times ? `${outcome} ${counted(times, 'time')}` : outcome;
   return element('td', {}, element('span', { className: STYLES[outcome] ?? 'alert' }, title), reason && `: ${reason}`);
 }
 
