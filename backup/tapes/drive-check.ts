@@ -25,7 +25,7 @@ export function notADrive(address: string): TapeError {
 
 /** A drive may have any name, so only a look can tell. Any other failure is left to the job, which may wait for it. */
 export async function requireDrive(address: string, options: AddressOptions): Promise<void> {
-  const { remote, inBucket, path } = parseAddress(address);
+  const { remote, inBucket, path } = parseAddress(address, options.forceLocal);
   if (inBucket || isDeviceName(path) || (!remote && isImageName(path))) return;
   try {
     const device = await openAddress(address, { access: 'read', nonBlocking: true, noRewind: true }, options);

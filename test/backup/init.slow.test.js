@@ -120,3 +120,10 @@ test.serial("a server's folder or .tap is refused with an address that works, an
   t.is(readPlan(planFile).tape, `tcp://127.0.0.1:${server.port('tcp')}/dev/nrmt0`);
   t.regex(await ok('backup'), /is stored/);
 });
+
+test.serial('with --force-local, a new .tap with a colon in its name is a tape on this machine', async (t) => {
+  const { ok, cwd } = newUser();
+  fs.writeFileSync(join(cwd, 'p.toml'), 'tape = "at:noon.tap"\nfolders = ["src"]');
+  t.regex(await ok('backup --plan p.toml --force-local'), /is stored/);
+  t.true(fs.existsSync(join(cwd, 'at:noon.tap')));
+});
