@@ -46,6 +46,8 @@ const MISTAKES = ['ERR_USAGE', 'ERR_NOT_FOUND', 'ERR_KEY', 'ERR_CATALOG'];
 
 export class Job {
   readonly log: JobLog;
+  /** Adds a line to the log, and passes it on as a notice. */
+  readonly say: (line: string) => void;
   private readonly start = performance.now();
   private readonly note: OwnJobNote;
   private readonly scope: string[];
@@ -58,16 +60,11 @@ export class Job {
   ) {
     this.scope = options.scope ?? [];
     this.log = options.log ?? new JobLog(plan.catalog, kind, options.onNotice);
+    this.say = this.log.before(options.onNotice);
     this.note = new OwnJobNote(plan.catalog, kind, { planFile: plan.file, scope: this.scope, log: this.log.path });
     // A failure to write the note is reported at the job's end.
     attempt(() => this.note.begin());
   }
-
-  /** Adds a line to the log, and passes it on as a notice. */
-  readonly say = (line: string): void => {
-    this.log.add(line);
-    this.options.onNotice?.(line);
-  };
 
   /** Returns the outcome of a job that an error has stopped. */
   failure(error: unknown): Outcome {

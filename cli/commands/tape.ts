@@ -3,7 +3,7 @@ import { parseVirtualName } from '../../devices/virtual/names.js';
 import { parseCount } from '../../shared/text/counted.js';
 import { ADDRESS_FLAGS } from '../address-flags.js';
 import { defineCommand, sizeOption, textOption, valueOption, type Command } from '../command.js';
-import { json } from '../json.js';
+import { json, JSON_FLAG } from '../json.js';
 import { printLines } from '../line-output.js';
 import { complain } from '../program.js';
 import { tapeName, withChanger, type ChangerFlags } from '../tape/choose-changer.js';
@@ -14,7 +14,6 @@ import { printMap } from '../tape/map.js';
 const NAMES = {
   names: { type: 'string', array: true, demandOption: true, describe: 'Names of tapes', completions: [] },
 } as const;
-const JSON_FLAG = { type: 'boolean', describe: 'Print JSON' } as const;
 const APPEND_ONLY = { type: 'boolean', describe: 'Allow writes only at the end of the data' } as const;
 const FILE = {
   ...textOption('ADDRESS', "Act on this drive's server or library (default: the local virtual tapes)"),

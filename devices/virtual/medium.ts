@@ -86,6 +86,6 @@ export function isAtEnd({ head, end }: Medium): boolean {
   return head.item === end.item;
 }
 
-export async function startOfFile(tape: Medium, file: number): Promise<number> {
+export async function startOfFile(tape: TapeView, file: number): Promise<number> {
   return file === 0 ? 0 : (await tape.endOfFile(file - 1)) + 1;
 }

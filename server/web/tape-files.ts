@@ -1,5 +1,5 @@
 // The files of one virtual tape. They are read only on request, and without a drive or a lock.
-import type { TapeView } from '../../devices/virtual/medium.js';
+import { startOfFile, type TapeView } from '../../devices/virtual/medium.js';
 import { noSuchTape, type TapeStore } from '../../devices/virtual/tape-store.js';
 import { coversLabel, LABEL_SEARCH_BYTES } from '../../shared/device/backup-label.js';
 import {
@@ -83,7 +83,7 @@ async function judgeEnd(
 }
 
 async function describeFile(tape: TapeView, number: number, isWriting: () => Promise<boolean>): Promise<TapeFile> {
-  const first = number === 0 ? 0 : (await tape.endOfFile(number - 1)) + 1;
+  const first = await startOfFile(tape, number);
   const extent = { first, end: await tape.endOfFile(number) };
   const before = await bytesBefore(tape, first);
   const start = await startOf(tape, extent);
@@ -97,7 +97,7 @@ async function describeFile(tape: TapeView, number: number, isWriting: () => Pro
 
 async function countFiles(tape: TapeView): Promise<number> {
   const { file, item } = tape.end;
-  const afterLastMark = file === 0 ? 0 : (await tape.endOfFile(file - 1)) + 1;
+  const afterLastMark = await startOfFile(tape, file);
   return file + Number(afterLastMark < item);
 }
 

@@ -5,6 +5,7 @@ import { flipBit, runIdsIn } from '../support/backup-site.js';
 import { idleDataFolder } from '../support/in-process.js';
 import { testAsRoot } from '../support/local-site.js';
 import { testWith } from '../support/needs.js';
+import { checkStatusAndFind } from '../support/old-catalogs.js';
 import { PATH_WITH_OUR_PROGRAMS, ROOT, run, succeed, tapewireWith, tempFolder } from '../support/programs.js';
 import { describeTree } from '../support/trees.js';
 
@@ -128,12 +129,5 @@ withTar('format 1 is copied by dd, as the refusal of copy advises', async (t) =>
 });
 
 withTar('status and find read a catalog that has no notes of jobs', async (t) => {
-  const { ok, attempt } = await oldSite(t, 'gnu');
-  const [{ lastGood, damage, jobs }] = JSON.parse((await attempt('status --json')).stdout);
-  t.deepEqual(
-    [lastGood.id, lastGood.lacks, damage, jobs],
-    [runIdsIn(await ok('restore --backups')).at(-1), [], [], []],
-  );
-  const versions = JSON.parse(await ok('find -i /SRV/TREE --json'));
-  t.true(versions.some(({ isInLatest }) => isInLatest) && versions.some(({ isDeleted }) => isDeleted));
+  await checkStatusAndFind(t, await oldSite(t, 'gnu'));
 });
