@@ -8,6 +8,7 @@ const MOSTLY_WAITING = [
   'client/resuming/real-links',
   'server/listeners/rekeying',
   'server/drive-buffer/commands',
+  'devices/bucket/versions',
 ];
 
 /**

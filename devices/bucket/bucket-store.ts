@@ -21,7 +21,8 @@ import { BucketTape } from './bucket-tape.js';
 import { isLeased, LEASE_TIMES, writeWithoutLease } from './lease.js';
 import { DriveLease, DRIVES_FOLDER, driveResource, TurnLease } from './drive-lease.js';
 import { checkDeleting } from './format.js';
-import { Journals, type LeaseTimes, type ListedEntry } from './journal.js';
+import type { ListedEntry } from './journal-keys.js';
+import { Journals, type LeaseTimes } from './journal.js';
 import { BLANK, rangeAfter, objectName, type Manifest } from './manifest.js';
 import { Bucket, PARALLEL_REQUESTS } from './s3/bucket.js';
 import { latestManifest, readOnlyAccess, TapeLease, tapeResource } from './tape-lease.js';
@@ -68,8 +69,7 @@ export class BucketStore implements TapeStore {
   }
 
   async hasDrive(drive: number): Promise<boolean> {
-    const entries = await this.journals.newestBelow(driveResource(drive).folder);
-    return entries.length > 0;
+    return (await this.journals.newestOf(driveResource(drive).folder)) !== undefined;
   }
 
   async drives(): Promise<Map<number, DriveRecord>> {
@@ -116,7 +116,7 @@ export class BucketStore implements TapeStore {
     return {
       place: `${this.place}/${key}`,
       read: () => bucket.getText(key),
-      write: (text) => bucket.put(key, Buffer.from(text)),
+      write: (text) => bucket.putText(key, text),
       remove: () => bucket.remove([key]),
     };
   }
@@ -157,7 +157,7 @@ export class BucketStore implements TapeStore {
     return new BucketTape(this.tapeKey(name), lease, new TapeObjects(this.bucket, name), caller);
   }
 
-  /** Opens a tape read-only, for keys that may not write or a bucket that is over its quota. */
+  /** Opens a tape read-only, for keys that may not write, or a bucket that is over its quota or unfit for leases. */
   async openTapeWithoutLease(name: string, caller: TapeCaller): Promise<Medium> {
     const access = readOnlyAccess(await this.manifestOf(name));
     return new BucketTape(this.tapeKey(name), access, new TapeObjects(this.bucket, name), caller);

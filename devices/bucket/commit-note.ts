@@ -13,7 +13,7 @@ const SUFFIX = '.json';
 const noteKeyOf = (tape: string): string => FOLDER + tape + SUFFIX;
 
 export function noteCommit(bucket: Bucket, tape: string, manifest: number): Promise<void> {
-  return bucket.put(noteKeyOf(tape), Buffer.from(`${JSON.stringify({ version: FORMAT_VERSION, manifest })}\n`));
+  return bucket.putText(noteKeyOf(tape), `${JSON.stringify({ version: FORMAT_VERSION, manifest })}\n`);
 }
 
 export async function tapesWithCommits(bucket: Bucket): Promise<string[]> {

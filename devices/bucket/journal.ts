@@ -2,7 +2,8 @@
 // number counts. Each is written only if it does not exist, so of two writers that know the same entry, one fails.
 import { TapeError } from '../../shared/system/errors.js';
 import { checkConditionalWrites, FORMAT_VERSION, parsedObject, refuseNewerVersion } from './format.js';
-import { sha256Of, type Bucket, type ListedObject } from './s3/bucket.js';
+import { JournalKeys, keyOf, type ListedEntry } from './journal-keys.js';
+import { sha256Of, type Bucket } from './s3/bucket.js';
 
 export interface Entry<State> {
   /** A random id of the lease, or of the single write, that made the entry. */
@@ -21,26 +22,13 @@ export interface LeaseTimes {
   expiryMs: number;
 }
 
-export interface ListedEntry extends ListedObject {
-  folder: string;
-  number: number;
-}
-
 export interface Latest<State> {
   listed: ListedEntry;
   entry: Entry<State>;
 }
 
-const ENTRY_KEY = /^(.+\/)(\d{12})\.json$/s;
-/** Old entries are deleted in batches. The last few stay, for the day when the newest is damaged. */
-const PRUNE_AT = 10;
-const KEPT = 3;
-const MAX_KEYS_PER_DELETE = 1000;
 const CACHED_ENTRIES = 64;
 const MAX_LISTINGS = 5;
-
-export const padded = (number: number): string => String(number).padStart(12, '0');
-const keyOf = (folder: string, number: number): string => `${folder}${padded(number)}.json`;
 
 function entryText(body: Entry<unknown>): string {
   return `${JSON.stringify({ version: FORMAT_VERSION, sha256: sha256Of(JSON.stringify(body)), body })}\n`;
@@ -60,35 +48,40 @@ export class Journals {
   /** How many entries this process has written. */
   writes = 0;
   private readonly recent = new Map<string, { etag: string; text: string }>();
-  private isChecked = false;
+  private readonly keys: JournalKeys;
+  private checked: { hasVersions: boolean } | undefined;
 
   constructor(
     readonly bucket: Bucket,
     readonly onWarning: (text: string) => void,
     readonly leaseTimes: LeaseTimes,
-  ) {}
+  ) {
+    this.keys = new JournalKeys(bucket);
+  }
 
+  /** The check is made again once versions show, since Ceph ignores conditions as soon as they are turned on. */
   async checkBucket(): Promise<void> {
-    if (this.isChecked) return;
+    const { hasVersions } = this.bucket;
+    if (this.checked?.hasVersions === hasVersions) return;
     await checkConditionalWrites(this.bucket, this.onWarning);
-    this.isChecked = true;
+    this.checked = { hasVersions };
   }
 
   /** The newest entry of each journal below a folder. */
-  async newestBelow(folder: string): Promise<ListedEntry[]> {
-    const newest = new Map<string, ListedEntry>();
-    for await (const listed of this.entriesBelow(folder)) {
-      const known = newest.get(listed.folder);
-      if (!known || known.number < listed.number) newest.set(listed.folder, listed);
-    }
-    return [...newest.values()];
+  newestBelow(folder: string): Promise<ListedEntry[]> {
+    return this.keys.newestBelow(folder);
+  }
+
+  /** The newest entry of one journal, or undefined if it is empty. */
+  async newestOf(folder: string): Promise<ListedEntry | undefined> {
+    return (await this.keys.entriesOf(folder)).at(-1);
   }
 
   /** Returns undefined for an empty journal. `known` saves a listing. */
   async latest<State>(folder: string, known?: ListedEntry): Promise<Latest<State> | undefined> {
     // Between a listing and the read, a busy writer may prune the entry.
     for (let listings = 0; listings < MAX_LISTINGS; listings++) {
-      const listed = listings === 0 && known ? known : (await this.entriesOf(folder)).at(-1);
+      const listed = listings === 0 && known ? known : await this.newestOf(folder);
       if (!listed) return undefined;
       const entry = await this.read<State>(listed.key, listed.etag);
       if (entry) return { listed, entry };
@@ -113,28 +106,14 @@ export class Journals {
     const isWritten = (await this.bucket.putIfNew(key, text)) || (await this.bucket.getText(key)) === text;
     if (!isWritten) return undefined;
     this.writes++;
-    const entries = await this.entriesOf(folder);
+    await this.checkBucket();
+    const entries = await this.keys.entriesOf(folder, number - 1);
     const newest = entries.at(-1);
     if (newest?.number === number) {
       this.remember(key, newest.etag, text);
-      await this.prune(entries);
+      this.keys.startPruning(folder, entries);
     }
     return entries.map((listed) => listed.number);
-  }
-
-  private async *entriesBelow(folder: string): AsyncGenerator<ListedEntry> {
-    for await (const page of this.bucket.list(folder)) {
-      for (const object of page) {
-        const [, own, number] = ENTRY_KEY.exec(object.key) ?? [];
-        if (own !== undefined) yield { ...object, folder: own, number: Number(number) };
-      }
-    }
-  }
-
-  private async entriesOf(folder: string): Promise<ListedEntry[]> {
-    const entries: ListedEntry[] = [];
-    for await (const listed of this.entriesBelow(folder)) if (listed.folder === folder) entries.push(listed);
-    return entries.sort((a, b) => a.number - b.number);
   }
 
   private async read<State>(key: string, etag?: string): Promise<Entry<State> | undefined> {
@@ -150,12 +129,5 @@ export class Journals {
     this.recent.set(key, { etag, text });
     const [oldest] = this.recent.keys();
     if (this.recent.size > CACHED_ENTRIES) this.recent.delete(oldest!);
-  }
-
-  /** A failure is ignored, since a later write prunes again. */
-  private async prune(entries: ListedEntry[]): Promise<void> {
-    if (entries.length < PRUNE_AT) return;
-    const old = entries.slice(0, -KEPT).slice(0, MAX_KEYS_PER_DELETE);
-    await this.bucket.remove(old.map(({ key }) => key)).catch(() => undefined);
   }
 }

@@ -2,13 +2,15 @@
 import { WORD } from '../virtual/simh.js';
 import { START, type Place } from '../virtual/tape-index.js';
 import type { TapeSettings } from '../virtual/tape-settings.js';
-import { padded } from './journal.js';
+import { padded } from './journal-keys.js';
 
 /** An object in the tape's folder of pieces. */
 export interface ObjectRef {
   name: string;
   length: number;
   sha256: string;
+  /** A reader checks this sum, which takes a fifteenth of the time. The oldest objects have none. */
+  xxh64?: string;
 }
 
 /** A stretch of the tape: the records of one piece and the filemarks behind them, or a page that lists stretches. */
@@ -64,6 +66,13 @@ export function newestName(stretches: Stretch[]): string {
 /** All objects that are newer than the stretches, and older than `before`. */
 export function rangeAfter(stretches: Stretch[], before: string): NameRange {
   return { after: newestName(stretches), before };
+}
+
+/** The part of the range from the object `first` on. A sweep of it passes no delete marker of an older object. */
+export function rangeFrom(first: string, { after, before }: NameRange): NameRange {
+  const [epoch, serial] = first.split('-').map(Number);
+  const justBefore = objectName(epoch!, serial! - 1);
+  return { after: justBefore > after ? justBefore : after, before };
 }
 
 /** The new range is the newest, so it contains each range that starts within it. */

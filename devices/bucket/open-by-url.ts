@@ -7,6 +7,7 @@ import { createTape } from '../virtual/tape-library.js';
 import type { TapeCaller } from '../virtual/tape-store.js';
 import { VirtualDrive } from '../virtual/virtual-drive.js';
 import { BucketStore } from './bucket-store.js';
+import { NoConditions } from './s3/bucket.js';
 
 /** Opens s3://BUCKET/PREFIX/NAME as an image is opened by its path. A server never does this for its clients. */
 export async function openStoredTape(url: string, flags: OpenFlags, caller: TapeCaller): Promise<BulkDevice> {
@@ -20,7 +21,8 @@ export async function openStoredTape(url: string, flags: OpenFlags, caller: Tape
     try {
       return await store.openTape(name, caller);
     } catch (error) {
-      if (flags.access !== 'read' || !hasCode(error, 'EACCES')) throw error;
+      const hasNoLeases = hasCode(error, 'EACCES') || error instanceof NoConditions;
+      if (flags.access !== 'read' || !hasNoLeases) throw error;
       return store.openTapeWithoutLease(name, caller);
     }
   };

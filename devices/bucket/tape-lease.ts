@@ -168,7 +168,10 @@ export class TapeLease implements TapeAccess {
 
   private async sweep(): Promise<void> {
     try {
-      for (const range of this.garbage) await this.objects.sweep(range);
+      // A writer that was paused may have added to what it abandoned, and then died.
+      const { abandoned } = this.manifest;
+      const late = abandoned && this.garbage.length > 0 ? [abandoned] : [];
+      for (const range of [...this.garbage, ...late]) await this.objects.sweep(range);
       this.garbage = [];
     } catch (error) {
       this.journals.onWarning(`old pieces stay in the bucket until the tape is written again: ${reasonOf(error)}`);

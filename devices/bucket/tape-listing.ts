@@ -5,7 +5,8 @@ import { sortedTapeNames, TAPE_NAME } from '../virtual/names.js';
 import { DEFAULT_SETTINGS } from '../virtual/tape-settings.js';
 import { MAX_SEGMENTS, type StoredTape, type TapeLayout } from '../virtual/tape-store.js';
 import { tapesWithCommits } from './commit-note.js';
-import type { Journals, ListedEntry } from './journal.js';
+import type { ListedEntry } from './journal-keys.js';
+import type { Journals } from './journal.js';
 import { endOf, newestName, type Manifest } from './manifest.js';
 import { PARALLEL_REQUESTS } from './s3/bucket.js';
 import { TAPES_FOLDER, tapeResource } from './tape-lease.js';
@@ -63,10 +64,12 @@ export class TapeListing {
 
   private async newestEntries(names: string[] | undefined): Promise<ListedEntry[]> {
     const possible = names && [...new Set(names)].filter((name) => TAPE_NAME.test(name));
-    const isFew = possible !== undefined && possible.length <= FEW_NAMES;
-    const folders = isFew ? possible.map((name) => tapeResource(name).folder) : [TAPES_FOLDER];
-    const found = await pMap(folders, (folder) => this.journals.newestBelow(folder), PARALLEL_REQUESTS);
-    return found.flat().filter((listed) => possible?.includes(nameOf(listed)) ?? TAPE_NAME.test(nameOf(listed)));
+    if (possible && possible.length <= FEW_NAMES) {
+      const few = await pMap(possible, (name) => this.journals.newestOf(tapeResource(name).folder), PARALLEL_REQUESTS);
+      return few.filter((listed) => listed !== undefined);
+    }
+    const all = await this.journals.newestBelow(TAPES_FOLDER);
+    return all.filter((listed) => possible?.includes(nameOf(listed)) ?? TAPE_NAME.test(nameOf(listed)));
   }
 
   private async summaryOf(listed: ListedEntry): Promise<Summary> {

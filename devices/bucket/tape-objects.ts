@@ -1,5 +1,6 @@
 import { TapeError } from '../../shared/system/errors.js';
 import { OBJECT_NAME, type NameRange, type ObjectRef } from './manifest.js';
+import { isIntact } from './object-sums.js';
 import type { Bucket } from './s3/bucket.js';
 
 /** Bytes can change in transit too, so one bad download does not prove that an object is damaged. */
@@ -21,14 +22,14 @@ export class TapeObjects {
   }
 
   /** Fills `data`, which has the object's length. Rejects with `EIO` only if the object is damaged or missing. */
-  async fetch({ name, sha256 }: ObjectRef, data: Buffer, signal?: AbortSignal): Promise<void> {
-    const key = this.folder + name;
-    let found: string | undefined;
+  async fetch(object: ObjectRef, data: Buffer, signal?: AbortSignal): Promise<void> {
+    const key = this.folder + object.name;
+    let length: number | undefined;
     for (let download = 0; download < DOWNLOADS; download++) {
-      found = await this.bucket.getInto(key, data, signal);
-      if (found === sha256) return;
+      length = await this.bucket.getInto(key, data, signal);
+      if (length === object.length && isIntact(object, data)) return;
     }
-    const cause = `a piece of the tape is ${found === undefined ? 'missing' : 'damaged'} (${this.bucket.url}/${key})`;
+    const cause = `a piece of the tape is ${length === undefined ? 'missing' : 'damaged'} (${this.bucket.url}/${key})`;
     throw new TapeError('EIO', `${cause}; restore that object, or read again to go on after it`);
   }
 

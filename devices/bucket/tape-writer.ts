@@ -1,7 +1,7 @@
 import { MIB } from '../../shared/text/sizes.js';
 import { framedSize } from '../virtual/simh.js';
 import type { Place } from '../virtual/tape-index.js';
-import { rangeAfter } from './manifest.js';
+import { objectName, rangeAfter, rangeFrom } from './manifest.js';
 import { OpenPiece, type LoadedPiece, type PiecePool } from './piece.js';
 import { StretchTree, withMarks, type Span } from './stretch-tree.js';
 import type { TapeAccess } from './tape-lease.js';
@@ -73,7 +73,10 @@ export class TapeWriter {
     const keepsPiece = items > 0 && items >= stretch.records;
     const kept = keepsPiece ? [...before, { ...stretch, marks: items - stretch.records }] : before;
     this.tree.cutTo(kept);
-    this.access.willDrop(rangeAfter(kept, this.uploads.nextName));
+    const dropped = rangeAfter(kept, this.uploads.nextName);
+    // A page that cannot be read hides the names of its pieces, which are older than it.
+    const first = !keepsPiece && stretch.level === 0 ? stretch.object : undefined;
+    this.access.willDrop(first ? rangeFrom(first.name, dropped) : dropped);
     for (let record = 0; piece && record < items; record++) this.append(piece.record(record));
   }
 
@@ -125,7 +128,10 @@ export class TapeWriter {
   private closePiece(): void {
     const { open } = this;
     if (!open) return;
-    if (this.standIns) this.access.willDrop(rangeAfter(this.tree.contents.stretches, this.uploads.nextName));
+    if (this.standIns) {
+      const unused = rangeAfter(this.tree.contents.stretches, this.uploads.nextName);
+      this.access.willDrop(rangeFrom(objectName(this.access.epoch, 1), unused));
+    }
     this.standIns = undefined;
     this.open = undefined;
     this.send(open, EMPTY, this.tree, () => this.pool.release(open.memory));

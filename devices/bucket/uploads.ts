@@ -1,8 +1,8 @@
 import { setMaxListeners } from 'node:events';
 import { toTapeError, type TapeError } from '../../shared/system/errors.js';
 import { objectName, type ObjectRef } from './manifest.js';
+import { refTo } from './object-sums.js';
 import { BYTES_IN_FLIGHT, memoryFor } from './piece.js';
-import { sha256Of } from './s3/bucket.js';
 import type { TapeObjects } from './tape-objects.js';
 
 /** Names a tape's new objects, and sends several at a time. The first failure ends them all. */
@@ -27,7 +27,7 @@ export class Uploads {
 
   /** `onDone` is called when the data's memory is free again. */
   start(data: Buffer, onDone?: () => void): ObjectRef {
-    const ref = { name: this.nextName, length: data.length, sha256: sha256Of(data) };
+    const ref = refTo(this.nextName, data);
     const weight = memoryFor(data.length);
     this.serial++;
     this.bytesInFlight += weight;

@@ -37,8 +37,8 @@ async function serveAt(t, endpoint, options) {
 }
 
 /** Makes an empty store with a relay in front, for one test. Each of its servers has an empty disk. */
-export async function newSite(t) {
-  const store = await newStore();
+export async function newSite(t, { ownBucket } = {}) {
+  const store = await (ownBucket ? (await sharedGateway()).newBucket(ownBucket) : newStore());
   const relay = await s3Relay(t, (await sharedGateway()).port);
   return {
     store,
@@ -98,4 +98,12 @@ export function readFiles(address, describe = String) {
 /** Repeats `attempt` while the drive is busy, for two minutes at most, and returns its result. */
 export function onceFree(attempt) {
   return retry(attempt, ({ error, waitedMs }) => (error.code === 'EBUSY' && waitedMs < 120_000 ? 0 : undefined));
+}
+
+/** Writes, overwrites and reads a tape, and checks that the old pieces are gone. */
+export async function assertTapeWorks(t, { store }, server) {
+  await writeFiles(server.drive, [['old'], ['older']]);
+  await writeFiles(server.drive, [['new']]);
+  t.deepEqual(await readFiles(server.drive), [['new']]);
+  t.deepEqual(await store.keys('pieces/'), await store.keysInUse());
 }

@@ -26,17 +26,18 @@ Object.assign(process.env, {
 
 const BUCKET = 'test';
 
-/** One prefix of the bucket. Its keys are relative to that. */
-function storeAt(sdk, client, prefix) {
-  const located = (key) => ({ Bucket: BUCKET, Key: `${prefix}/${key}` });
+/** One prefix of a bucket. Its keys are relative to that. */
+function storeAt(sdk, client, Bucket, prefix) {
+  const located = (key) => ({ Bucket, Key: `${prefix}/${key}` });
   const store = {
-    url: `s3://${BUCKET}/${prefix}`,
+    url: `s3://${Bucket}/${prefix}`,
+    prefix,
+    bucket: Bucket,
+    /** Sends a command such as 'PutBucketPolicy' for the whole bucket. */
+    send: (command, input) => client.send(new sdk[`${command}Command`]({ Bucket, ...input })),
     async keys(folder = '') {
       const keys = [];
-      for await (const page of sdk.paginateListObjectsV2(
-        { client },
-        { Bucket: BUCKET, Prefix: `${prefix}/${folder}` },
-      )) {
+      for await (const page of sdk.paginateListObjectsV2({ client }, { Bucket, Prefix: `${prefix}/${folder}` })) {
         keys.push(...(page.Contents ?? []).map(({ Key }) => Key.slice(prefix.length + 1)));
       }
       return keys;
@@ -66,10 +67,15 @@ function storeAt(sdk, client, prefix) {
   return store;
 }
 
-/** Points this process and its children at the gateway. Each call of `newStore` returns an empty prefix. */
+/**
+ * Points this process and its children at the gateway. Each call of `newStore` returns an empty prefix.
+ * S3_TOOL may name another of test/tools than Ceph's.
+ */
 export async function startGateway(t) {
   const script = 'env | grep ^AWS_; echo ready; cat';
-  const gateway = start(join(ROOT, 'test/tools/with-s3'), ['sh', '-c', script], { input: null });
+  const gateway = start(join(ROOT, 'test/tools', process.env.S3_TOOL ?? 'with-s3'), ['sh', '-c', script], {
+    input: null,
+  });
   t.teardown(() => {
     gateway.child.stdin.end();
     return gateway.done;
@@ -83,7 +89,14 @@ export async function startGateway(t) {
     port: Number(new URL(process.env.AWS_ENDPOINT_URL).port),
     newStore() {
       stores++;
-      return storeAt(sdk, client, `shelf/${stores}`);
+      return storeAt(sdk, client, BUCKET, `shelf/${stores}`);
+    },
+    /** Returns a store in a bucket of its own, which CreateBucket makes with that input. */
+    async newBucket(input) {
+      stores++;
+      const store = storeAt(sdk, client, `own-${stores}`, 'tapes');
+      await store.send('CreateBucket', input);
+      return store;
     },
   };
 }

@@ -6,9 +6,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 const CODES = { 403: 'AccessDenied', 500: 'InternalError', 501: 'NotImplemented', 503: 'SlowDown' };
 
 /** As real stores do, it repeats the access key. */
-function refuse(request, response, status, code = CODES[status]) {
+function refuse(request, response, { status, code = CODES[status], headers }) {
   const message = `refused for ${request.headers.authorization}`;
-  response.writeHead(status, { 'Content-Type': 'application/xml' });
+  response.writeHead(status, { 'Content-Type': 'application/xml', ...headers });
   response.end(code ? `<Error><Code>${code}</Code><Message>${message}</Message></Error>` : '');
 }
 
@@ -25,9 +25,9 @@ function aged(listing, { at, ms }) {
 }
 
 /**
- * `relay.fault(request)` is asked for each request, with its `method`, its `path` and whether it is for a `piece`.
- * It may return `{ status, code }`, `{ delay }`, or one of 'reset', 'hang', 'lose reply', 'cut reply', 'flip request',
- * 'flip reply' and 'ignore condition'. It may take its time.
+ * `relay.fault(request)` is asked for each request, with its `method`, `path` and `headers`, and whether it is for a
+ * `piece`. It may return `{ status, code, headers }`, `{ delay }`, or one of 'reset', 'hang', 'lose reply', 'cut reply',
+ * 'flip request', 'flip reply' and 'ignore condition'. It may take its time.
  */
 export async function s3Relay(t, port) {
   const agent = new Agent({ keepAlive: true });
@@ -51,13 +51,14 @@ export async function s3Relay(t, port) {
   }
 
   async function serve(request, response) {
-    const seen = { method: request.method, path: request.url, piece: /^[^?]*\/pieces\//.test(request.url) };
+    const { method, url: path, headers } = request;
+    const seen = { method, path, headers, piece: /^[^?]*\/pieces\//.test(path) };
     relay.requests.push(seen);
     const body = Buffer.concat(await request.toArray());
     const fault = await relay.fault(seen);
     if (fault === 'hang') return;
     if (fault === 'reset') return response.socket.resetAndDestroy();
-    if (fault?.status) return refuse(request, response, fault.status, fault.code);
+    if (fault?.status) return refuse(request, response, fault);
     if (fault?.delay) await sleep(fault.delay);
     reply(response, await forward(request, fault === 'flip request' ? flipped(body) : body), fault);
   }

@@ -2,70 +2,63 @@
 import { createHash } from 'node:crypto';
 import type { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
+import type { PutObjectCommandInput } from '@aws-sdk/client-s3';
+import pMap from 'p-map';
 import { formatStoreUrl, type StoreLocation } from '../../../shared/device/store-url.js';
-import { hasCode, TapeError, throwIfAborted } from '../../../shared/system/errors.js';
+import { hasCode, TapeError } from '../../../shared/system/errors.js';
 import { noteShortLived } from '../../../shared/system/young-garbage.js';
-import { isTransient, nameOf, outageError, refusalError, statusOf } from './failures.js';
-import { Retrier } from './retrier.js';
-import { loadSdk, type Sdk } from './sdk.js';
+import { isTransient, nameOf, statusOf } from './failures.js';
+import { listPage, type ListedObject } from './list-page.js';
+import { Requester, type RequestOptions, type Send } from './requester.js';
+import type { Sdk } from './sdk.js';
+import { deletingAll, deletingOne, md5Of, putting } from './writes.js';
 
-export interface ListedObject {
-  key: string;
-  etag: string;
-  /** The object's age, by the store's own clock. */
-  ageMs: number;
-}
-
-interface Headers {
-  headers: Record<string, string>;
-}
+/** The quicker forms of a request. A store that lacks one gets the form that every store takes. */
+type Form = 'x-amz-checksum-sha256' | 'DeleteObjects';
 
 const PRECONDITION_FAILED = 412;
 const NOT_IMPLEMENTED = 501;
-/** A request that hangs is given up early enough to be made twice more. */
-const SILENCES_PER_TIMEOUT = 3;
-/** A healthy but busy store may be silent for this long. */
-const MIN_SILENCE_MS = 3000;
 
 /** The options of `pMap` for many small requests. */
 export const PARALLEL_REQUESTS = { concurrency: 16 };
 
-/** The store has refused a write at its only attempt, so the object is sure never to appear. */
+/** The store has refused every attempt at a write, so the object is sure never to appear. */
 export class WriteRefused extends TapeError {}
+
+/** The store does not honour conditional writes, so no lease can be had in it. */
+export class NoConditions extends TapeError {}
 
 export function sha256Of(data: Uint8Array | string): string {
   return createHash('sha256').update(data).digest('hex');
 }
 
-/** Copies as much of the body as fits into `target`, and returns the SHA-256 of all of it. */
-async function receive(body: Readable, target: Buffer): Promise<string> {
-  const hash = createHash('sha256');
-  let filled = 0;
+/** Copies as much of the body as fits into `target`, and returns the length of all of it. */
+async function receive(body: Readable, target: Buffer): Promise<number> {
+  let length = 0;
   // Iterating would join the waiting chunks first, which is one more copy of everything.
   body.on('data', (chunk: Buffer) => {
-    hash.update(chunk);
-    filled += chunk.copy(target, filled);
+    if (length < target.length) chunk.copy(target, length);
+    length += chunk.length;
     noteShortLived(chunk.length);
   });
   await finished(body);
-  return hash.digest('hex');
+  return length;
 }
 
 export class Bucket {
   readonly url: string;
+  /** Set once the store has given an object of ours a version. */
+  hasVersions = false;
   private readonly name: string;
   private readonly root: string;
-  private readonly retrier: Retrier;
-  private sdk: Promise<Sdk> | undefined;
+  private readonly requester: Requester;
+  private readonly lacks = new Set<Form>();
 
-  constructor(
-    location: StoreLocation,
-    private readonly timeoutMs: number,
-  ) {
+  constructor(location: StoreLocation, timeoutMs: number) {
     this.url = formatStoreUrl(location);
     this.name = location.bucket;
     this.root = location.prefix === '' ? '' : `${location.prefix}/`;
-    this.retrier = new Retrier(timeoutMs);
+    this.requester = new Requester(this.url, timeoutMs);
   }
 
   /** Returns undefined if there is no such object. */
@@ -73,144 +66,124 @@ export class Bucket {
     return this.get(key, async (body) => Buffer.concat(await body.toArray()).toString());
   }
 
-  /** Returns the object's SHA-256, or undefined if there is no such object. */
-  getInto(key: string, target: Buffer, signal?: AbortSignal): Promise<string | undefined> {
+  /** Returns the object's length, or undefined if there is no such object. */
+  getInto(key: string, target: Buffer, signal?: AbortSignal): Promise<number | undefined> {
     return this.get(key, (body) => receive(body, target), signal);
   }
 
   /** The store checks the body against its SHA-256. */
-  async put(key: string, body: Buffer, sha256 = sha256Of(body), signal?: AbortSignal): Promise<void> {
-    await this.request(({ commands, client }, abortSignal) => {
-      const command = new commands.PutObjectCommand({ ...this.locate(key), Body: body });
-      // With this header, the SDK does not compute the same sum again for its signature.
-      command.middlewareStack.add(
-        (next) => (call) => {
-          (call.request as Headers).headers['x-amz-content-sha256'] = sha256;
-          return next(call);
-        },
-        { step: 'build' },
-      );
-      return client.send(command, { abortSignal });
-    }, signal);
+  put(key: string, body: Buffer, sha256: string, signal: AbortSignal): Promise<void> {
+    const putWith = (sum: Pick<PutObjectCommandInput, 'ChecksumSHA256' | 'ContentMD5'>): Promise<void> =>
+      this.requester.request(putting({ ...this.locate(key), Body: body, ...sum }, sha256), { signal });
+    // Object Lock needs one of these two sums on each PUT. The first is at hand already.
+    return this.inEitherForm(
+      'x-amz-checksum-sha256',
+      () => putWith({ ChecksumSHA256: Buffer.from(sha256, 'hex').toString('base64') }),
+      () => putWith({ ContentMD5: md5Of(body) }),
+    );
+  }
+
+  putText(key: string, text: string, options?: RequestOptions): Promise<void> {
+    return this.requester.request(putting(this.textInput(key, text), sha256Of(text)), options);
   }
 
   /** Returns false if the key is taken, possibly by an earlier attempt of this very call. */
   async putIfNew(key: string, text: string): Promise<boolean> {
-    const input = { ...this.locate(key), Body: text, ContentType: 'application/json', IfNoneMatch: '*' };
-    let attempts = 0;
+    const input = { ...this.textInput(key, text), IfNoneMatch: '*' };
+    let mayArrive = false;
     const attempt = async ({ commands, client }: Sdk, abortSignal: AbortSignal): Promise<boolean> => {
-      attempts++;
       try {
-        await client.send(new commands.PutObjectCommand(input), { abortSignal });
+        const { VersionId } = await client.send(new commands.PutObjectCommand(input), { abortSignal });
+        this.hasVersions ||= VersionId !== undefined;
         return true;
       } catch (error) {
         if (statusOf(error) === PRECONDITION_FAILED) return false;
+        mayArrive ||= isTransient(error);
         throw statusOf(error) === NOT_IMPLEMENTED ? this.noConditionsError('refuses') : error;
       }
     };
-    return this.request(attempt).catch((error: TapeError) => {
-      throw attempts === 1 && hasCode(error, 'EACCES') ? new WriteRefused(error.code, error.reason) : error;
+    return this.requester.request(attempt).catch((error: TapeError) => {
+      throw !mayArrive && hasCode(error, 'EACCES') ? new WriteRefused(error.code, error.reason) : error;
     });
   }
 
   /** Lists the objects in the order of their keys, a page at a time. */
   async *list(folder: string, after?: string): AsyncGenerator<ListedObject[]> {
+    const range = { Prefix: this.root + folder, StartAfter: after === undefined ? undefined : this.root + after };
     let token: string | undefined;
     do {
-      const page = await this.listPage(folder, after, token);
-      yield page.objects;
+      const input = { Bucket: this.name, ...range, ContinuationToken: token };
+      const page = await this.requester.request((sdk, abortSignal) => listPage(sdk, input, abortSignal));
+      yield page.objects.map((object) => ({ ...object, key: object.key.slice(this.root.length) }));
       token = page.token;
     } while (token !== undefined);
   }
 
   /** Deletes up to 1,000 objects. */
-  async remove(keys: string[]): Promise<void> {
+  async remove(keys: string[], options: RequestOptions = {}): Promise<void> {
     if (keys.length === 0) return;
-    await this.request(async ({ commands, client }, abortSignal) => {
-      const Objects = keys.map((key) => ({ Key: this.root + key }));
-      const command = new commands.DeleteObjectsCommand({ Bucket: this.name, Delete: { Objects, Quiet: true } });
-      // Older stores insist on this sum, which the SDK no longer sends.
-      command.middlewareStack.add(
-        (next) => (call) => {
-          const request = call.request as Headers & { body: string };
-          request.headers['content-md5'] = createHash('md5').update(request.body).digest('base64');
-          return next(call);
-        },
-        { step: 'build' },
-      );
-      const { Errors: errors = [] } = await client.send(command, { abortSignal });
-      const failed = errors.find(({ Code }) => Code !== 'NoSuchKey');
-      if (failed) throw Object.assign(new Error('an object was not deleted'), { name: failed.Code });
-    });
+    const { requester } = this;
+    // Google's store lacks DeleteObjects, and Ceph denies it to keys that are limited to a prefix.
+    await this.inEitherForm(
+      'DeleteObjects',
+      () =>
+        requester.request(
+          deletingAll(
+            this.name,
+            keys.map((key) => this.root + key),
+          ),
+          options,
+        ),
+      () => pMap(keys, (key) => requester.request(deletingOne(this.locate(key)), options), PARALLEL_REQUESTS),
+    );
   }
 
   noConditionsError(behaviour: 'ignores' | 'refuses'): TapeError {
-    const danger = 'so two servers could write one tape; use a store that honours If-None-Match';
-    return new TapeError('ENOTSUP', `${this.url} ${behaviour} conditional writes, ${danger}`);
+    const problem = `${this.url} ${behaviour} conditional writes, so two servers could write one tape`;
+    const advice = this.hasVersions
+      ? 'with this store, use a bucket without versions'
+      : 'use a store that honours If-None-Match';
+    return new NoConditions('ENOTSUP', `${problem}; ${advice}`);
   }
 
   private locate(key: string): { Bucket: string; Key: string } {
     return { Bucket: this.name, Key: this.root + key };
   }
 
+  private textInput(key: string, text: string): PutObjectCommandInput {
+    return { ...this.locate(key), Body: text, ContentType: 'application/json', ContentMD5: md5Of(text) };
+  }
+
+  /** Stores refuse what they lack in many ways, so any refusal of the quicker form leads to the plain one. */
+  private async inEitherForm(form: Form, quicker: () => Promise<void>, plain: () => Promise<unknown>): Promise<void> {
+    try {
+      if (!this.lacks.has(form)) return await quicker();
+    } catch (error) {
+      if (!hasCode(error, 'EACCES', 'ENXIO')) throw error;
+    }
+    await plain();
+    this.lacks.add(form);
+  }
+
   private get<T>(key: string, consume: (body: Readable) => Promise<T>, signal?: AbortSignal): Promise<T | undefined> {
-    return this.request(async ({ commands, client }, abortSignal) => {
+    const attempt: Send<T | undefined> = async (sdk, abortSignal) => {
       try {
-        const { Body } = await client.send(new commands.GetObjectCommand(this.locate(key)), { abortSignal });
+        const { Body } = await sdk.client.send(new sdk.commands.GetObjectCommand(this.locate(key)), { abortSignal });
         return await consume(Body as Readable);
       } catch (error) {
         // A bare 404 may come from a proxy that has lost its gateway, and says nothing about the object.
         if (nameOf(error) === 'NoSuchKey') return undefined;
+        // Keys that may list only below the prefix are denied a missing object. A listing tells the two cases apart.
+        if (nameOf(error) === 'AccessDenied' && (await this.isUnlisted(key, sdk, abortSignal))) return undefined;
         throw error;
       }
-    }, signal);
+    };
+    return this.requester.request(attempt, { signal });
   }
 
-  private listPage(
-    folder: string,
-    after: string | undefined,
-    token: string | undefined,
-  ): Promise<{ objects: ListedObject[]; token: string | undefined }> {
-    return this.request(async ({ commands, client }, abortSignal) => {
-      const command = new commands.ListObjectsV2Command({
-        Bucket: this.name,
-        Prefix: this.root + folder,
-        StartAfter: after === undefined ? undefined : this.root + after,
-        ContinuationToken: token,
-      });
-      let storeTime = Date.now();
-      command.middlewareStack.add(
-        (next) => async (call) => {
-          const result = await next(call);
-          storeTime = Date.parse((result.response as Headers).headers.date ?? '') || storeTime;
-          return result;
-        },
-        { step: 'build' },
-      );
-      const page = await client.send(command, { abortSignal });
-      // Any web server may answer 200, and what it sends must not pass for an empty bucket.
-      const isWhole = page.IsTruncated === false || page.NextContinuationToken !== undefined;
-      if (!isWhole) throw Object.assign(new Error('the answer is no listing'), { name: 'BadListing' });
-      const objects = (page.Contents ?? []).map(({ Key = '', ETag = '', LastModified }) => ({
-        key: Key.slice(this.root.length),
-        etag: ETag,
-        ageMs: storeTime - (LastModified?.getTime() ?? storeTime),
-      }));
-      return { objects, token: page.IsTruncated ? page.NextContinuationToken : undefined };
-    });
-  }
-
-  private async request<T>(send: (sdk: Sdk, signal: AbortSignal) => Promise<T>, signal?: AbortSignal): Promise<T> {
-    let place = this.url;
-    try {
-      this.sdk ??= loadSdk(Math.max(MIN_SILENCE_MS, this.timeoutMs / SILENCES_PER_TIMEOUT));
-      const sdk = await this.sdk;
-      if (sdk.gateway) place = `${this.url} at ${sdk.gateway}`;
-      return await this.retrier.repeat((abortSignal) => send(sdk, abortSignal), signal);
-    } catch (error) {
-      throwIfAborted(signal);
-      if (error instanceof TapeError) throw error;
-      throw isTransient(error) ? outageError(error, place) : refusalError(error, place);
-    }
+  private async isUnlisted(key: string, sdk: Sdk, abortSignal: AbortSignal): Promise<boolean> {
+    const { Bucket, Key } = this.locate(key);
+    const { objects, token } = await listPage(sdk, { Bucket, Prefix: Key }, abortSignal);
+    return objects.length === 0 ? token === undefined : objects[0]!.key !== Key;
   }
 }

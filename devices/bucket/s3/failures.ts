@@ -5,6 +5,7 @@ import { codeOf, TapeError } from '../../../shared/system/errors.js';
 interface SdkError {
   name?: unknown;
   $metadata?: { httpStatusCode?: number; clockSkewCorrected?: boolean };
+  $response?: { headers?: Record<string, string> };
 }
 
 const TRANSIENT_STATUSES = [408, 409, 429];
@@ -16,6 +17,18 @@ const TRANSIENT_NAMES = [
   'RequestTimeout',
   'RequestTimeTooSkewed',
   'XAmzContentSHA256Mismatch',
+];
+
+/** Amazon's answers to a request that is sent to, or signed for, another region than the bucket's. */
+const WRONG_REGION_STATUSES = [301, 307, 400];
+/** The refusals of keys that have expired or been replaced. Ceph says only AccessDenied. */
+const OLD_KEYS_NAMES = [
+  'AccessDenied',
+  'ExpiredToken',
+  'InvalidAccessKeyId',
+  'InvalidToken',
+  'SignatureDoesNotMatch',
+  'TokenRefreshRequired',
 ];
 
 const KEYS_ADVICE = 'check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE';
@@ -30,7 +43,11 @@ const REFUSALS: Record<string, Explanation> = {
   ERR_INVALID_CHAR: ['EACCES', 'a key or the region contains a line end or another stray character', KEYS_ADVICE],
   InvalidAccessKeyId: ['EACCES', 'the store does not know the access key', KEYS_ADVICE],
   SignatureDoesNotMatch: ['EACCES', 'the store does not take the secret key', KEYS_ADVICE],
-  ExpiredToken: ['EACCES', 'the keys for the bucket have expired', 'renew them'],
+  ExpiredToken: [
+    'EACCES',
+    'the keys for the bucket have expired',
+    'renew them in ~/.aws, or start again with new variables',
+  ],
   AccessDenied: ['EACCES', 'the bucket denies access', 'the keys must be allowed to list, get, put and delete'],
   QuotaExceeded: [
     'EACCES',
@@ -67,6 +84,16 @@ export function isTransient(error: unknown): boolean {
   if (status === undefined || status < 300) return true;
   if (status >= 500) return !PERMANENT_SERVER_STATUSES.includes(status);
   return TRANSIENT_STATUSES.includes(status) || TRANSIENT_NAMES.includes(name);
+}
+
+/** Returns the bucket's region, if the error may mean that the request went to another. */
+export function regionNamedBy(error: unknown): string | undefined {
+  const region = (error as SdkError).$response?.headers?.['x-amz-bucket-region'] ?? '';
+  return WRONG_REGION_STATUSES.includes(statusOf(error) ?? 0) && /^[\w-]{1,60}$/.test(region) ? region : undefined;
+}
+
+export function mayBeOldKeys(error: unknown): boolean {
+  return OLD_KEYS_NAMES.includes(nameOf(error));
 }
 
 /** The cause comes first, since a stock client is sent only 79 bytes. */

@@ -8,6 +8,11 @@ export interface Sdk {
   client: S3.S3Client;
   /** The host and port of a gateway, or undefined for Amazon's own service. */
   gateway: string | undefined;
+  region: string;
+}
+
+export interface Headers {
+  headers: Record<string, string>;
 }
 
 /** A gateway has no regions, but every signature names one. */
@@ -28,32 +33,26 @@ function hostOf(endpoint: string): string {
   throw Object.assign(new Error('the endpoint is no URL'), { name: 'BadEndpoint' });
 }
 
-/** A request fails once its connection has been silent for `silenceMs`. */
-export async function loadSdk(silenceMs: number): Promise<Sdk> {
-  // The notice concerns releases of the SDK that this package does not take, and would reach a client's terminal.
-  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
-  const commands = await import('@aws-sdk/client-s3');
-  const { region, endpoint } = await configured(commands);
-  const gateway = endpoint ? hostOf(endpoint) : undefined;
-  const client = new commands.S3Client({
+function clientFor(
+  { S3Client }: typeof S3,
+  { gateway, region }: Pick<Sdk, 'gateway' | 'region'>,
+  requestHandler: NonNullable<S3.S3ClientConfig['requestHandler']>,
+): S3.S3Client {
+  // The SDK hands this to its search for keys, which would otherwise read ~/.aws once in the life of the process.
+  const keySearch = { ignoreCache: true };
+  const client = new S3Client({
+    ...keySearch,
     region,
+    requestHandler,
     // Few gateways have a host name for each bucket.
     forcePathStyle: gateway !== undefined,
-    followRegionRedirects: true,
     // The SDK does not repeat a download that breaks off, and gives up within a second. Retrier does both jobs.
     maxAttempts: 1,
-    // Every object carries a SHA-256 of ours, and some stores ignore or refuse the SDK's own sums.
+    // Every object carries a sum of ours, and some stores ignore or refuse the SDK's own.
     requestChecksumCalculation: 'WHEN_REQUIRED',
     responseChecksumValidation: 'WHEN_REQUIRED',
     // Expect: 100-continue would cost a new connection and a round trip for each piece.
     expectContinueHeader: false,
-    requestHandler: {
-      connectionTimeout: silenceMs,
-      socketTimeout: silenceMs,
-      // Each drive bounds its own requests. A shared bound would let one drive's pieces delay another's lease.
-      httpAgent: { maxSockets: Infinity },
-      httpsAgent: { maxSockets: Infinity },
-    },
   });
   client.middlewareStack.add(
     (next) => async (call) => {
@@ -64,5 +63,28 @@ export async function loadSdk(silenceMs: number): Promise<Sdk> {
     // This is the last place before the wire, where the body has not yet been waited for.
     { step: 'deserialize', priority: 'low' },
   );
-  return { commands, client, gateway };
+  return client;
+}
+
+/** A request fails once its connection has been silent for `silenceMs`. */
+export async function loadSdk(silenceMs: number): Promise<Sdk> {
+  // The notice concerns releases of the SDK that this package does not take, and would reach a client's terminal.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
+  const commands = await import('@aws-sdk/client-s3');
+  const { region, endpoint } = await configured(commands);
+  const place = { region, gateway: endpoint ? hostOf(endpoint) : undefined };
+  const client = clientFor(commands, place, {
+    connectionTimeout: silenceMs,
+    socketTimeout: silenceMs,
+    // Each drive bounds its own requests. A shared bound would let one drive's pieces delay another's lease.
+    httpAgent: { maxSockets: Infinity },
+    httpsAgent: { maxSockets: Infinity },
+  });
+  return { commands, client, ...place };
+}
+
+/** Returns a client on the same connections that signs for `region`, and looks for its keys afresh. */
+export function renewSdk({ commands, client, gateway }: Sdk, region: string): Sdk {
+  const place = { gateway, region };
+  return { commands, client: clientFor(commands, place, client.config.requestHandler), ...place };
 }

@@ -16,6 +16,7 @@ const SHORT_TIMEOUT = { storeTimeout: 1 };
 const megabytes = (seed, count) => Array.from({ length: count }, (_, i) => seeded(`${seed} ${i}`).bytes(1 << 20));
 const digestsOf = (files) => files.map((records) => records.map(digestOf));
 const isPieceUpload = ({ method, piece }) => piece && method === 'PUT';
+const isDelete = ({ method }) => method === 'POST' || method === 'DELETE';
 const isManifestUpload = ({ method, path }) => method === 'PUT' && path.includes('/tapes/');
 
 test('slow answers, 5xx, resets, lost replies and changed bytes are retried, and no record is lost', async (t) => {
@@ -317,7 +318,7 @@ test('old pieces that cannot be removed now are removed at the next write', asyn
   const site = await newSite(t);
   const server = await site.serveThroughRelay(SHORT_TIMEOUT);
   await writeFiles(server.drive, [['old']]);
-  site.relay.fault = ({ path }) => path.includes('?delete') && { status: 403 };
+  site.relay.fault = (request) => isDelete(request) && { status: 403 };
   await writeFiles(server.drive, [['new']]);
   await until(() => server.output().includes('old pieces stay in the bucket'));
   t.is((await site.store.keys('pieces/')).length, 2);
@@ -333,7 +334,7 @@ const isConditional = ({ method }) => method === 'PUT';
 const UNFIT_STORES = {
   'ignores conditions': { fault: () => 'ignore condition', says: /ignores conditional writes/ },
   'refuses conditions': { fault: (request) => isConditional(request) && { status: 501 }, says: /refuses conditional/ },
-  'denies deleting': { fault: ({ method }) => method === 'POST' && { status: 403 }, says: /denies access/ },
+  'denies deleting': { fault: (request) => isDelete(request) && { status: 403 }, says: /denies access/ },
   'cannot be reached': { fault: () => 'reset', says: /keeps failing with ECONNRESET .* at 127\.0\.0\.1:\d+/ },
   'is some other web server': { fault: () => ({ status: 200, code: '' }), says: /is not Tapewire's/ },
   'does not exist': { url: 's3://absent/tapes', says: /the bucket does not exist/ },
