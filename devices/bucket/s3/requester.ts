@@ -52,8 +52,8 @@ export class Requester {
       try {
         return await retrier.repeat((abortSignal) => send(sdk, abortSignal), signal);
       } catch (error) {
-        const region = regionNamedBy(error) ?? sdk.region;
-        const cause = region === sdk.region ? 'keys' : 'region';
+        const region = regionNamedBy(error) ?? sdk.place.region;
+        const cause = region === sdk.place.region ? 'keys' : 'region';
         if (causes.has(cause) || (cause === 'keys' && !mayBeOldKeys(error))) throw error;
         causes.add(cause);
         // Requests that fail together share one renewal.

@@ -3,12 +3,17 @@ import type { IncomingMessage } from 'node:http';
 import type * as S3 from '@aws-sdk/client-s3';
 import { acknowledgeAtOnce } from './quick-ack.js';
 
+interface Place {
+  region: string;
+  endpoint: string | undefined;
+}
+
 export interface Sdk {
   commands: typeof S3;
   client: S3.S3Client;
   /** The host and port of a gateway, or undefined for Amazon's own service. */
   gateway: string | undefined;
-  region: string;
+  place: Place;
 }
 
 export interface Headers {
@@ -19,7 +24,7 @@ export interface Headers {
 const DEFAULT_REGION = 'us-east-1';
 
 /** Returns what the SDK finds in its own variables and files. */
-async function configured({ S3Client }: typeof S3): Promise<{ region: string; endpoint: string | undefined }> {
+async function configured({ S3Client }: typeof S3): Promise<Place> {
   const { config } = new S3Client();
   return {
     region: await config.region().catch(() => DEFAULT_REGION),
@@ -35,7 +40,7 @@ function hostOf(endpoint: string): string {
 
 function clientFor(
   { S3Client }: typeof S3,
-  { gateway, region }: Pick<Sdk, 'gateway' | 'region'>,
+  { region, endpoint }: Place,
   requestHandler: NonNullable<S3.S3ClientConfig['requestHandler']>,
 ): S3.S3Client {
   // The SDK hands this to its search for keys, which would otherwise read ~/.aws once in the life of the process.
@@ -45,7 +50,7 @@ function clientFor(
     region,
     requestHandler,
     // Few gateways have a host name for each bucket.
-    forcePathStyle: gateway !== undefined,
+    ...(endpoint && { endpoint, forcePathStyle: true }),
     // The SDK does not repeat a download that breaks off, and gives up within a second. Retrier does both jobs.
     maxAttempts: 1,
     // Every object carries a sum of ours, and some stores ignore or refuse the SDK's own.
@@ -71,8 +76,8 @@ export async function loadSdk(silenceMs: number): Promise<Sdk> {
   // The notice concerns releases of the SDK that this package does not take, and would reach a client's terminal.
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
   const commands = await import('@aws-sdk/client-s3');
-  const { region, endpoint } = await configured(commands);
-  const place = { region, gateway: endpoint ? hostOf(endpoint) : undefined };
+  const place = await configured(commands);
+  const gateway = place.endpoint ? hostOf(place.endpoint) : undefined;
   const client = clientFor(commands, place, {
     connectionTimeout: silenceMs,
     socketTimeout: silenceMs,
@@ -80,11 +85,11 @@ export async function loadSdk(silenceMs: number): Promise<Sdk> {
     httpAgent: { maxSockets: Infinity },
     httpsAgent: { maxSockets: Infinity },
   });
-  return { commands, client, ...place };
+  return { commands, client, gateway, place };
 }
 
 /** Returns a client on the same connections that signs for `region`, and looks for its keys afresh. */
-export function renewSdk({ commands, client, gateway }: Sdk, region: string): Sdk {
-  const place = { gateway, region };
-  return { commands, client: clientFor(commands, place, client.config.requestHandler), ...place };
+export function renewSdk(sdk: Sdk, region: string): Sdk {
+  const place = { ...sdk.place, region };
+  return { ...sdk, place, client: clientFor(sdk.commands, place, sdk.client.config.requestHandler) };
 }
