@@ -23,7 +23,7 @@ import { type InstanceFinder } from '../tapes/instance-finder.js';
 import type { BackupContext } from '../tapes/own-drive.js';
 import type { VolumeFinder } from '../tapes/volume-finder.js';
 import { unreadableMembers, isVolumeIntact } from './archive-check.js';
-import { type Reading, type VerifyScope } from './verify-scope.js';
+import { stepsOf, type Reading, type VerifyScope } from './verify-scope.js';
 
 /** A `damaged` file cannot be restored, an `unchecked` one was not read, and a `note` is damage that costs no file. */
 export interface VerifyProblem {
@@ -74,16 +74,13 @@ export class Verification {
   }
 
   async check(reading: Reading): Promise<RunResult[]> {
-    for (const [run, { parts, indexes }] of reading) {
-      const read = new Set<string>();
-      for (const part of parts) {
-        if (!(await this.reach(part, part.archive))) continue;
-        await this.checkPart(part);
-        read.add(part.archive.label);
-      }
-      for (const index of indexes) {
-        if (await this.reach({ ...partsOf(run)[0]!, copy: this.copy }, index)) await this.checkTapeIndex(run, index);
-      }
+    const read = new Set<string>();
+    for (const { run, archive, part } of stepsOf(reading)) {
+      if (!(await this.reach(part ?? { ...partsOf(run)[0]!, copy: this.copy }, archive))) continue;
+      await (part ? this.checkPart(part) : this.checkTapeIndex(run, archive));
+      read.add(archive.label);
+    }
+    for (const [run, { parts }] of reading) {
       this.resultFor(run).wasRead = parts.every(({ archive }) => read.has(archive.label));
       this.checkCatalog(run);
       this.checkExported(run);

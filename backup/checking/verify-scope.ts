@@ -60,6 +60,33 @@ export function readingsFor(catalog: AllCopies, scope: VerifyScope): Map<string,
   throw new TapeError('ERR_NOT_FOUND', `the copy ${scope.copy} has nothing of that; the catalog's copies are ${names}`);
 }
 
+/** One archive to read. A run's index has no `part`. */
+interface Step {
+  run: Run;
+  archive: TapeArchive;
+  part?: Instance;
+}
+
+/** The twins come last, and tape by tape, since otherwise each archive would cost two changes of the tape. */
+export function stepsOf(reading: Reading): Step[] {
+  const own: Step[] = [];
+  const twinsByTape = new Map<string | undefined, Step[]>();
+  for (const [run, { parts, indexes }] of reading) {
+    const ownArchives = new Set(ownArchivesOf(run));
+    const steps: Step[] = [
+      ...parts.map((part) => ({ run, archive: part.archive, part })),
+      ...indexes.map((archive) => ({ run, archive })),
+    ];
+    for (const step of steps) {
+      const tape = step.archive.volumes[0]?.tape;
+      if (ownArchives.has(step.archive)) own.push(step);
+      else if (twinsByTape.has(tape)) twinsByTape.get(tape)!.push(step);
+      else twinsByTape.set(tape, [step]);
+    }
+  }
+  return [own, ...twinsByTape.values()].flat();
+}
+
 export function bytesInScope(readings: Reading[], { tape }: VerifyScope): number {
   const runs = readings.flatMap((reading) => [...reading.values()]);
   const archives = runs.flatMap(({ parts, indexes }) => [...parts.map(({ archive }) => archive), ...indexes]);

@@ -177,6 +177,17 @@ test('an exported set is enough alone, and is neither added to nor asked for by 
   await site.restoreWhole(t, { at: (await listBackups(join(site.cwd, 'tapewire/backup.toml')))[1].id });
 });
 
+test('verify loads each set of a copy once, however many archives it has', async (t) => {
+  const site = await copySite(OFFSITE, { M1: undefined, ...tapesOf('OFF', 3) });
+  await site.backUp();
+  await site.backUp();
+  for (let sets = 0; sets < 2; sets++) await site.copy({ freshTape: true, export: true });
+  site.notices.length = 0;
+  t.is((await site.verify({ copy: 'offsite' })).length, 2);
+  const loaded = site.notices.flatMap((line) => /^loading the tape (\w+)/.exec(line)?.[1] ?? []);
+  t.deepEqual(loaded.toSorted(), ['OFF1', 'OFF2', 'OFF3']);
+});
+
 test('verify passes over exported tapes, and fails for others that are missing', async (t) => {
   const site = await copySite();
   await site.backUp();
