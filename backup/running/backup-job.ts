@@ -9,7 +9,7 @@ import { placesText } from '../names/labels.js';
 import type { Plan } from '../plan/plan.js';
 import { bytesOf, tapesOf, type CatalogArchive, type Run } from '../records/run.js';
 import { runBackup, type BackupOptions } from '../storing/backup.js';
-import { Job, type Outcome } from './job.js';
+import { Job, type JobOptions, type Outcome } from './job.js';
 import { awaitOnFinish } from './on-finish.js';
 import { loggedContext, type PlanOptions } from './plan-context.js';
 
@@ -89,7 +89,7 @@ export async function backUpWithAlarms(plan: Plan, options: RunOptions): Promise
 }
 
 /** Raises the alarms for a run that a mistake in its flags or options has kept from starting. */
-export function reportUnstartedRun(plan: Plan, error: unknown, onNotice: PlanOptions['onNotice']): Promise<Outcome> {
-  const job = new Job(plan, 'backup', { onNotice });
+export function reportUnstartedRun(plan: Plan, error: unknown, options: JobOptions): Promise<Outcome> {
+  const job = new Job(plan, 'backup', options);
   return job.finish(failure(error, job));
 }

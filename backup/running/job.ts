@@ -4,6 +4,7 @@ import { attempt, describeError, hasCode, reasonOf } from '../../shared/system/e
 import { EXIT_FAILED } from '../../shared/system/exit-status.js';
 import { printable } from '../../shared/text/quoting.js';
 import { OwnJobNote, readJobNotes, type JobKind, type JobNote, type RunInCopy } from '../catalog/job-notes.js';
+import { driveVariables, type DrivePlace } from '../plan/drive-variables.js';
 import type { Plan } from '../plan/plan.js';
 import type { Run } from '../records/run.js';
 import { isOfOtherPlan } from '../rotation/retention.js';
@@ -28,7 +29,7 @@ export interface Outcome {
   failedRuns?: RunInCopy[] | undefined;
 }
 
-export interface JobOptions {
+export interface JobOptions extends DrivePlace {
   onNotice?: ((text: string) => void) | undefined;
   signal?: AbortSignal | undefined;
   /** The words that set the job apart from the plain command. */
@@ -134,7 +135,7 @@ export class Job {
     // If on-finish has started this job, it would do so for ever. If on-start has, its work is still needed.
     if (!plan.onFinish || (kind !== 'backup' && isStartedByPlan(plan))) return;
     const variables = {
-      TAPE: plan.tape,
+      ...driveVariables(plan.tape, options),
       TAPEWIRE_JOB: kind,
       TAPEWIRE_STATUS: status,
       TAPEWIRE_LOG: log.path,

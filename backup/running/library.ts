@@ -8,6 +8,7 @@ import type { CopyScope } from '../copying/lacking.js';
 import { describeVersion, findVersions, type FileVersion, type FindScope } from '../finding/find.js';
 import { inCopy } from '../names/copy-names.js';
 import { shownName } from '../names/host-names.js';
+import { uncheckedPlace } from '../plan/drive-variables.js';
 import { readPlan, type Plan } from '../plan/plan.js';
 import { statusOfPlan, type PlanStatus } from '../status/status.js';
 import { requireLocalTarget } from '../restoring/local-target.js';
@@ -90,7 +91,7 @@ async function planToBackUp(file: string, options: BackUpOptions): Promise<Plan>
     checkOptions('backUp', options);
     return plan;
   } catch (error) {
-    await reportUnstartedRun(plan, error, undefined);
+    await reportUnstartedRun(plan, error, uncheckedPlace(options));
     throw error;
   }
 }

@@ -1,4 +1,5 @@
 import { parseArgs } from 'node:util';
+import { uncheckedPlace } from '../../backup/plan/drive-variables.js';
 import type { Plan } from '../../backup/plan/plan.js';
 import type { DryRun, PredictedTape } from '../../backup/running/dry-run.js';
 import type { PartEstimate } from '../../backup/storing/estimate.js';
@@ -117,7 +118,9 @@ async function backUp(flags: BackupFlags): Promise<number> {
 export async function reportUnstartedBackup(words: string[], error: unknown): Promise<number> {
   const say = (line: string): void => complain('tapewire', line);
   // The command line may be the mistake, so it is read leniently.
-  const { values } = parseArgs({ args: words, options: { plan: { type: 'string' } }, strict: false });
+  const text = { type: 'string' } as const;
+  const options = { plan: text, data: text, store: text, changer: text };
+  const { values } = parseArgs({ args: words, options, strict: false });
   // A dry run raises no alarm.
   if (values['dry-run'] === true || values.list === true) {
     say(describeError(error));
@@ -131,7 +134,8 @@ export async function reportUnstartedBackup(words: string[], error: unknown): Pr
     return EXIT_FAILED;
   }
   const { reportUnstartedRun } = await import('../../backup/running/backup-job.js');
-  const { status } = await reportUnstartedRun(plan, error, say);
+  const place = uncheckedPlace({ dataFolder: values.data, store: values.store, changer: values.changer });
+  const { status } = await reportUnstartedRun(plan, error, { ...place, onNotice: say });
   return status;
 }
 

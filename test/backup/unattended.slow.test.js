@@ -101,6 +101,21 @@ test.serial("the manual's on-finish sends a mail whose subject is one line", asy
   t.regex((await mailOf())[0], /^web1: backup FAILED: \S+src does not exist; .*\n$/);
 });
 
+test.serial("on-finish finds the job's own drives, also after a mistyped flag", async (t) => {
+  const site = localSite([`on-finish = 'echo "$TAPEWIRE_JOB $TAPEWIRE_DATA $TAPEWIRE_CHANGER" >>seen'`]);
+  for (const words of ['backup', 'verify', 'backup --levle 0']) {
+    await site.attempt(`${words} --data own`);
+  }
+  await site.attempt('backup --levle 0 --data own --changer /dev/sg3');
+  const own = join(site.cwd, 'own');
+  t.deepEqual(fs.readFileSync(join(site.cwd, 'seen'), 'utf8').trim().split('\n'), [
+    `backup ${own} `,
+    `verify ${own} `,
+    `backup ${own} `,
+    `backup ${own} /dev/sg3`,
+  ]);
+});
+
 test.serial('the metrics file follows each run, and keeps the last success through failures', async (t) => {
   const lines = ['name = "web1"', 'metrics-file = "../backup.prom"'];
   const site = localSite(lines);
