@@ -20,11 +20,16 @@ export function complain(program: string, message: string): void {
   }
 }
 
-/** Runs `main` for its exit status. A failure is one line and no stack trace, unless TAPEWIRE_DEBUG is set. */
+/** A failure is one line and no stack trace, unless TAPEWIRE_DEBUG is set. */
+export function reportFailure(program: string, error: unknown): void {
+  complain(program, describeError(error));
+  if (process.env.TAPEWIRE_DEBUG) console.error(error);
+}
+
+/** Runs `main` for its exit status. */
 export async function runProgram(program: string, main: () => Promise<number>): Promise<void> {
   const report = (error: unknown): number => {
-    complain(program, describeError(error));
-    if (process.env.TAPEWIRE_DEBUG) console.error(error);
+    reportFailure(program, error);
     return hasCode(error, 'ERR_USAGE') ? EXIT_USAGE : EXIT_FAILED;
   };
   process.on('uncaughtException', (error) => process.exit(Math.max(report(error), EXIT_FAILED)));

@@ -70,7 +70,7 @@ export const RUN_PAGE: HelpPage = {
   groups: [{ title: 'Options', options: [...optionsIn(FLAGS), HELP_OPTION] }],
   subcommands: [],
   exitStatus:
-    "The exit status is the program's own, or 2 if anything was lost. " +
+    "The exit status is the program's own, or 2 if anything was lost or the command was refused. " +
     'It is also 2 if a script ends with 0 after one of its commands has failed to write a remote archive.',
   examples: [
     ['tapewire run tar -czf vault:/dev/nst0 /home', 'Write an archive with GNU tar.'],

@@ -2,7 +2,7 @@ import { isatty } from 'node:tty';
 import { describeError, usageError } from '../../shared/system/errors.js';
 import { EXIT_FAILED } from '../../shared/system/exit-status.js';
 import { printHelp } from '../help/text.js';
-import { complain } from '../program.js';
+import { reportFailure } from '../program.js';
 import { keepStderrBlocking } from '../shared-stderr.js';
 import { archiveUse } from './archive-use.js';
 import { RELAY_NAME } from './channel.js';
@@ -36,20 +36,25 @@ function mayWriteRemotely({ name, words }: RunRequest): boolean {
   return !use || (use.writes && use.remote.length > 0);
 }
 
+/** Scripts take tar's status 1 for a stored archive, so neither a refusal nor bad usage may have it. */
+function fail(error: unknown): number {
+  reportFailure('tapewire', error);
+  return EXIT_FAILED;
+}
+
 async function performInScript(request: RunRequest, script: EnclosingScript, onReported: () => void): Promise<Result> {
   const writes = mayWriteRemotely(request);
   await script.begin(writes ? `${request.name} was ended before it had finished` : undefined);
   onReported();
-  const result = await perform(request).catch((error: unknown): Result => {
-    complain('tapewire', describeError(error));
-    // Scripts take tar's status 1 for a stored archive, so a refusal must not have it.
-    return { status: EXIT_FAILED, failure: writes ? describeError(error) : undefined };
-  });
+  const result = await perform(request).catch((error: unknown): Result => ({
+    status: fail(error),
+    failure: writes ? describeError(error) : undefined,
+  }));
   script.end(result.failure);
   return result;
 }
 
-export async function run(given: string[]): Promise<number> {
+async function runLine(given: string[]): Promise<number> {
   if (given[0] === '--help' || given[0] === '-h') {
     printHelp(RUN_PAGE);
     return 0;
@@ -69,4 +74,8 @@ export async function run(given: string[]): Promise<number> {
   const { status, signal } = await (enclosing ? performInScript(request, enclosing, onReported) : perform(request));
   if (signal) dieOfAtExit(signal);
   return status;
+}
+
+export function run(given: string[]): Promise<number> {
+  return runLine(given).catch(fail);
 }

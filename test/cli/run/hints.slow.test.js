@@ -73,3 +73,10 @@ test('the advice for a label leads to the file behind it, on a drive that rewind
   await ok(motion);
   t.is(await ok(`tar -tf ${drive}`), 'file\n');
 });
+
+test("a command that never starts does not get tar's harmless status 1", async (t) => {
+  const { sh } = await site(t);
+  for (const words of ['tar -cz --remove-files file', 'tar -cf /dev/rmt0 file', '--windo 1M tar -c file', './none']) {
+    t.regex(await sh(`tapewire run ${words} 2>&1 || echo status $?`), /^tapewire: .*\nstatus 2\n$/, words);
+  }
+});
