@@ -1,5 +1,7 @@
 import type { DialectName } from '../protocol/dialects.js';
+import { usageError } from '../shared/system/errors.js';
 import { bytesOf, type Size } from '../shared/text/sizes.js';
+import type { OptionNames } from '../shared/text/unknown-options.js';
 import type { Logger } from './log.js';
 
 /** `append` may also read, and `write` may do anything. */
@@ -21,6 +23,27 @@ export interface UserOptions {
   /** With the right `append`: the time after which the user may overwrite its own tapes, such as `90 days`. */
   recycleAfter?: string | undefined;
   dialect?: DialectName | undefined;
+}
+
+const USER_OPTIONS: OptionNames<UserOptions> = {
+  name: true,
+  right: true,
+  key: true,
+  token: true,
+  tokenFile: true,
+  devices: true,
+  folders: true,
+  tapes: true,
+  recycleAfter: true,
+  dialect: true,
+};
+
+/** A user whose `devices` or `folders` is mistyped would get all the exports. */
+export function refuseUnknownUserOptions(user: UserOptions): void {
+  const stray = Object.keys(user).find((name) => !Object.hasOwn(USER_OPTIONS, name));
+  if (stray === undefined) return;
+  const known = Object.keys(USER_OPTIONS).join(', ');
+  throw usageError(`"${stray}" is no option of the user "${user.name}"; choose from ${known}`);
 }
 
 /** docs/server.md describes each option, under the name of its flag. */

@@ -6,7 +6,7 @@ import { checkedToken, readTokenFile } from '../../shared/link/token-file.js';
 import { usageError } from '../../shared/system/errors.js';
 import { readTextFile } from '../../shared/text/text-file.js';
 import type { Logger } from '../log.js';
-import { RIGHTS, type ServerOptions, type UserOptions } from '../options.js';
+import { refuseUnknownUserOptions, RIGHTS, type ServerOptions, type UserOptions } from '../options.js';
 import type { Storage } from '../storage.js';
 import { parseAuthorizedKeys, parseKeyLine, refuseWeakKey } from './authorized-keys.js';
 import { Exports } from './exports.js';
@@ -99,6 +99,7 @@ export class Policy {
   }
 
   private add(options: UserOptions): void {
+    refuseUnknownUserOptions(options);
     const user = this.userFrom(`user ${options.name}`, options, this.exports.narrowedTo(options));
     const shared = (what: string): Error =>
       usageError(`the ${what} of the user "${user.name}" is also someone else's; give each their own`);
