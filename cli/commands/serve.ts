@@ -68,6 +68,7 @@ export const serveCommand = defineCommand({
   summary: 'Serve drives, virtual tapes and files over ssh, TCP and WebSocket',
   paragraphs: [
     'Each option is also a key in the settings file, and a variable such as TAPEWIRE_SERVE_TLS_CERT. ' +
+      'For --device, they are devices and TAPEWIRE_SERVE_DEVICES, and --config has only TAPEWIRE_CONFIG. ' +
       'Without --config, the file is ~/.config/tapewire/server.toml, or else /etc/tapewire/server.toml.',
     'SIGHUP reloads the settings, and SIGTERM closes every device cleanly.',
   ],
