@@ -38,8 +38,10 @@ export async function s3Relay(t, port) {
     const outgoing = send({ host: '127.0.0.1', port, method, path: url, headers, agent }).end(body);
     const [incoming] = await once(outgoing, 'response');
     const answer = Buffer.concat(await incoming.toArray());
-    const isAged = jump && url.includes('list-type=');
-    return { status: incoming.statusCode, headers: incoming.headers, body: isAged ? aged(answer, jump) : answer };
+    const { statusCode: status } = incoming;
+    if (!jump || !url.includes('list-type=')) return { status, headers: incoming.headers, body: answer };
+    // Stores differ in how they write times, so the length may change.
+    return { status, headers: { date: incoming.headers.date }, body: aged(answer, jump) };
   }
 
   function reply(response, { status, headers, body }, fault) {
