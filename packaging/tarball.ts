@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { version } from '../cli/program.js';
 import { runTool, setUsualModes } from './tools.js';
-import { writeLaunchers, type Tree } from './tree.js';
+import { RUNTIME_FOLDER, writeLaunchers, type Tree } from './tree.js';
 
 /**
  * The tarball works from any folder, so a shell must find its Node. The shell reads the second line as two commands,
@@ -9,7 +9,7 @@ import { writeLaunchers, type Tree } from './tree.js';
  * `tapewire run` relies on.
  */
 const LAUNCHER_HEADER = `#!/bin/sh
-':' //; own=$(command -p readlink -f -- "$0"); exec "\${own%/bin/*}/node" -- "$0" "$@"`;
+':' //; own=$(command -p readlink -f -- "$0"); exec "\${own%/bin/*}/${RUNTIME_FOLDER}/bin/node" -- "$0" "$@"`;
 
 /** Returns the tarball's path. */
 export function makeTarball(tree: Tree, workFolder: string): string {

@@ -14,6 +14,9 @@ export function runTool(program: string, parameters: string[], cwd: string): str
   const { status, error, stdout } = spawnSync(program, parameters, {
     cwd,
     encoding: 'utf8',
+    // readelf's report is parsed, and can take megabytes.
+    env: { ...process.env, LC_ALL: 'C' },
+    maxBuffer: Infinity,
     stdio: ['ignore', 'pipe', 'inherit'],
   });
   if (error) throw new TapeError('ENOENT', `cannot run ${program}: ${reasonOf(error)}; install it`);

@@ -6,7 +6,7 @@ cp -r /given /tmp/downloads
 cd /tmp/downloads
 
 # The base image has a Node, and Docker's own images leave documents out.
-rm -rf /usr/local/bin/node /usr/local/bin/npm /usr/local/lib/node_modules /etc/dpkg/dpkg.cfg.d/docker
+rm -rf /opt/node /usr/local/bin/node /usr/local/bin/npm /usr/local/lib/node_modules /etc/dpkg/dpkg.cfg.d/docker
 if command -v node nodejs; then exit 1; fi
 
 bash -e install-deb.sh
