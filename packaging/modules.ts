@@ -8,6 +8,8 @@ import { runTool } from './tools.js';
 
 /** Code that Node can load, and licences. Types, source maps, C sources and manuals are most of the other files. */
 const KEPT_FILE = /^[^.].*\.([cm]?js|json|node|wasm)$|^(licen[cs]e|copying|notice)/i;
+/** The AWS SDK has a second copy of its code in these folders, for bundlers. */
+const SDK_COPY = /\/@(aws|aws-sdk|smithy)\/[^/]+\/dist-es$/;
 /** Types, what only a compiler could use, and builds for browsers, which nothing loads. */
 const UNUSED = [
   '@types',
@@ -34,7 +36,8 @@ function installLocked(folder: string, processor: Processor): void {
 function prune(folder: string): void {
   for (const entry of readdirSync(folder, { withFileTypes: true })) {
     const path = join(folder, entry.name);
-    if (entry.isDirectory()) prune(path);
+    if (SDK_COPY.test(path)) rmSync(path, { recursive: true });
+    else if (entry.isDirectory()) prune(path);
     else if (KEPT_FILE.test(entry.name)) chmodSync(path, 0o644);
     else rmSync(path);
   }

@@ -30,7 +30,8 @@ const RUNTIME_FILES = ['bin', 'dist', 'server/web/page', 'README.md'];
 const DOCUMENTS = ['README.md', 'CHANGELOG.md', 'CONTRIBUTING.md', 'LICENSE', 'docs', 'deploy', 'docker/compose.yaml'];
 
 function copyFromProject(paths: string[], target: string): void {
-  for (const path of paths) cpSync(packageFile(path), join(target, path), { recursive: true });
+  const filter = (source: string): boolean => !source.endsWith('.d.ts');
+  for (const path of paths) cpSync(packageFile(path), join(target, path), { recursive: true, filter });
 }
 
 function addTapewire({ path, processor }: Tree): void {

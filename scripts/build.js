@@ -16,13 +16,15 @@ const SOURCE_FOLDERS = JSON.parse(readFileSync('tsconfig.json', 'utf8')).include
 // stdout stays clean: `npm pack` prints the tarball's name there.
 const run = (program, ...parameters) => execFileSync(program, parameters, { stdio: ['ignore', 2, 2] });
 
-/** `npm pack` bundles what is in node_modules, so indirect dependencies must have their locked versions too. */
 function isInstalled() {
   const { packages } = JSON.parse(readFileSync('package-lock.json', 'utf8'));
-  return Object.entries(packages).every(([folder, { version, optional }]) => {
-    if (folder === '' || optional) return true;
-    const manifest = `${folder}/package.json`;
-    return existsSync(manifest) && JSON.parse(readFileSync(manifest, 'utf8')).version === version;
+  const { dependencies, devDependencies } = packages[''];
+  return Object.keys({ ...dependencies, ...devDependencies }).every((name) => {
+    const manifest = `node_modules/${name}/package.json`;
+    return (
+      existsSync(manifest) &&
+      JSON.parse(readFileSync(manifest, 'utf8')).version === packages[`node_modules/${name}`].version
+    );
   });
 }
 

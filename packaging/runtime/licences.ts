@@ -15,8 +15,12 @@ export interface Licence {
 /** Where the makers' tarball has it, and where NodeSource's packages do. */
 const PLACES = ['LICENSE', 'share/doc/nodejs/LICENSE', 'share/doc/nodejs/copyright'];
 
-/** The makers' LICENSE also covers all that is built into Node. */
-export function makersLicence(prefix: string, version: string): Licence {
+const unknownLicence = (path: string): Error => unfit(`the licence of ${basename(path)} is not known`);
+
+/** The makers' LICENSE covers all that is built into Node or libnode, and no other library. */
+export function makersLicence(libraries: string[], prefix: string, version: string): Licence {
+  const other = libraries.find((library) => !basename(library).startsWith('libnode.'));
+  if (other !== undefined) throw unknownLicence(other);
   const isNodes = (path: string): boolean => existsSync(path) && readFileSync(path, 'utf8').includes('Node.js');
   const path = PLACES.map((place) => join(prefix, place)).find(isNodes);
   if (path === undefined) throw unfit("Node's LICENSE is not in the folder above the program's");
@@ -26,7 +30,7 @@ export function makersLicence(prefix: string, version: string): Licence {
 export function condaLicences(paths: string[], prefix: string, packages: CondaPackage[]): Licence[] {
   const owners = paths.map((path) => {
     const found = ownerOf(path, prefix, packages);
-    if (!found) throw unfit(`the licence of ${basename(path)} is not known`);
+    if (!found) throw unknownLicence(path);
     return found.owner;
   });
   return [...new Set(owners)].map((owner) => {

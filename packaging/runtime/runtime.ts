@@ -74,8 +74,8 @@ export function takeRuntime(given: string, workFolder: string): Runtime {
   requireSupported(version);
 
   const packages = condaPackagesIn(prefix);
-  const isMakersLayout = packages.length === 0 && libraries.every((path) => basename(path).startsWith('libnode.'));
-  const licences = isMakersLayout ? [makersLicence(prefix, version)] : condaLicences(paths, prefix, packages);
+  const isFromConda = ownerOf(program, prefix, packages) !== undefined;
+  const licences = isFromConda ? condaLicences(paths, prefix, packages) : [makersLicence(libraries, prefix, version)];
   const path = join(workFolder, 'runtime');
   requireSafeSettings(copyFiles(paths, path, prefix, packages));
   return { path, processor, version, licences };

@@ -1,5 +1,5 @@
 // The package as users get it. These tests need the npm registry.
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { trustExtraCertificates } from '../support/folders.js';
 import { blocksOf } from '../support/manual.js';
@@ -94,6 +94,28 @@ const testWithGit = testWith('npm', 'git', 'tar');
 testWithGit('from a git URL, the three programs work', async (t) => {
   const cwd = await installedFromGit();
   t.is(await bash(usePrograms(`${cwd}/bin`), { cwd }), 'file\n');
+});
+
+testWithGit('from a git URL, the dependencies and the whole AWS SDK have their locked versions', async (t) => {
+  const root = join(await installedFromGit(), 'lib/node_modules/tapewire');
+  const { packages } = JSON.parse(readFileSync(join(ROOT, 'package-lock.json'), 'utf8'));
+  const found = await bash(
+    "find node_modules -regex '.*node_modules/\\(@[^/]*/\\)?[^/]*/package.json' -printf '%h\\n'",
+    {
+      cwd: root,
+    },
+  );
+  const folders = found.trim().split('\n');
+  const direct = Object.keys(packages[''].dependencies).filter((name) => name !== '@types/node');
+  const ofSdk = folders.filter((folder) => /\/@(aws|smithy)/.test(folder));
+  for (const folder of [...direct.map((name) => `node_modules/${name}`), ...ofSdk]) {
+    t.is(
+      JSON.parse(readFileSync(join(root, folder, 'package.json'), 'utf8')).version,
+      packages[folder]?.version,
+      folder,
+    );
+  }
+  t.false(folders.includes('node_modules/typescript'));
 });
 
 testWithGit('from a git URL, every entry point loads', async (t) => {

@@ -1,6 +1,7 @@
-// What `npm run package` builds. These tests need the npm registry.
+// What `npm run package` builds. It packs the Node that runs the tests. They need the npm registry.
 import { copyFileSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
+import { selfSigned } from '../support/certificate.js';
 import { NO_ENGINE, withEngine } from '../support/engine.js';
 import { trustExtraCertificates } from '../support/folders.js';
 import { glibcSymbolsOf, isNewerThanNodeNeeds } from '../support/glibc.js';
@@ -8,18 +9,23 @@ import { blocksOf, firstExampleOf } from '../support/manual.js';
 import { missing, testUnless } from '../support/needs.js';
 import { oncePerFile } from '../support/once-per-file.js';
 import { bash, ROOT, run, shellScript, succeed, tempFolder, tempPath } from '../support/programs.js';
+import { serve } from '../support/servers.js';
 
 trustExtraCertificates();
 
 const PACKAGE = join(ROOT, 'dist/packaging/main.js');
 const ROUND_TRIP = join(ROOT, 'test/packaging/round-trip.sh');
-const reasonToSkip = process.arch === 'x64' ? missing('npm', 'tar', 'dpkg-deb', 'objdump') : 'needs x86-64';
+const reasonToSkip = process.arch === 'x64' ? missing('npm', 'tar', 'dpkg-deb', 'objdump', 'readelf') : 'needs x86-64';
 const test = testUnless(reasonToSkip);
+
+/** The packed Node starts as it does for users, without the tests' shortcuts. */
+const AS_INSTALLED = { NODE_OPTIONS: '', NODE_EXTRA_CA_CERTS: '' };
+const NODE = 'lib/tapewire/runtime/bin/node';
 
 const packageFolder = oncePerFile(async () => {
   const folder = tempFolder();
   // With a strict umask, as some administrators have.
-  await bash(`umask 077; ${process.execPath} ${PACKAGE} --cpu x64 --to ${folder}`);
+  await bash(`umask 077; ${process.execPath} ${PACKAGE} --to ${folder}`);
   return folder;
 });
 
@@ -35,29 +41,77 @@ test('the tarball works from any folder and through links, and leaves another No
   const bin = join(await unpackedTarball(), 'bin');
   for (const program of readdirSync(bin)) symlinkSync(join(bin, program), join(links, program));
   symlinkSync(shellScript('exit 99'), join(links, 'node'));
-  const env = { PATH: `${links}:${process.env.PATH}`, NODE_EXTRA_CA_CERTS: '' };
+  const env = { PATH: `${links}:${process.env.PATH}`, ...AS_INSTALLED };
   t.regex(await succeed('bash', [ROUND_TRIP], { cwd: tempFolder(), env }), /^passed: the S3 client$/m);
 });
 
-test('no program or library in it needs a newer glibc than Node does', async (t) => {
+test('the .deb depends on the glibc that its programs and libraries need', async (t) => {
   const cwd = await unpackedTarball();
-  const found = await bash("find lib -type f '(' -name node -o -name '*.node' ')' ! -path '*musl*'", { cwd });
+  const found = await bash("find lib -type f '(' -path '*/runtime/*' -o -name '*.node' ')'", { cwd });
+  const minorsOf = async (binary) => (await glibcSymbolsOf(join(cwd, binary))).map(({ minor }) => minor);
   const binaries = found.trim().split('\n');
-  t.is(binaries.length, 4);
-  for (const binary of binaries) {
-    const symbols = await glibcSymbolsOf(join(cwd, binary));
-    t.true(symbols.length > 0);
-    t.deepEqual(
-      symbols.filter(({ minor }) => isNewerThanNodeNeeds(minor)),
-      [],
-    );
-  }
+  const modules = binaries.filter((binary) => binary.endsWith('.node'));
+  t.is(modules.length, 3);
+  t.deepEqual((await Promise.all(modules.map(minorsOf))).flat().filter(isNewerThanNodeNeeds), []);
+  const newest = Math.max(...(await Promise.all(binaries.map(minorsOf))).flat());
+  const depends = await bash('dpkg-deb --field *.deb Depends', { cwd: await packageFolder() });
+  t.true(depends.startsWith(`libc6 (>= 2.${newest}), `), depends);
 });
 
-test('a mistyped option is refused before anything is built', async (t) => {
-  const { status, stderr } = await run(process.execPath, [PACKAGE, '--cpu', 'amd64']);
-  t.is(status, 1);
-  t.regex(stderr, /^package: "amd64" is not one of x64, arm64; usage: .*\n$/);
+test("the packed Node is the one that ran the build, and loads only its own and the system's libraries", async (t) => {
+  const cwd = await unpackedTarball();
+  const script = 'JSON.stringify([process.version, process.report.getReport().sharedObjects])';
+  const [version, libraries] = JSON.parse(await succeed(join(cwd, NODE), ['-p', script], { env: AS_INSTALLED }));
+  t.is(version, process.version);
+  t.deepEqual(
+    libraries.filter((path) => !path.startsWith(cwd) && !/^(\/usr)?\/lib|^linux-vdso/.test(path)),
+    [],
+  );
+  t.regex(await bash('cat share/doc/tapewire/licences/nodejs/*', { cwd }), /^Node.js is licensed/m);
+});
+
+test('no file holds a path of the machine that built it', async (t) => {
+  const prefix = dirname(dirname(process.execPath));
+  // The manual speaks of /usr and /usr/local, and a checkout may have as plain a name as /work.
+  const paths = [await packageFolder(), `${ROOT}/dist/`, ...(prefix.startsWith('/usr') ? [] : [`${prefix}/`])];
+  const patterns = paths.flatMap((path) => ['-e', path]);
+  t.like(await run('grep', ['-rlF', ...patterns, await unpackedTarball()]), { status: 1, stdout: '' });
+});
+
+test('programs that Tapewire starts get no library path from it', async (t) => {
+  const words = ['run', '--quiet', shellScript('echo "[$LD_LIBRARY_PATH$LD_PRELOAD$OPENSSL_CONF]"')];
+  const env = { ...AS_INSTALLED, LD_LIBRARY_PATH: '', LD_PRELOAD: '', OPENSSL_CONF: '' };
+  t.is(await succeed(join(await unpackedTarball(), 'bin/tapewire'), words, { env }), '[]\n');
+});
+
+test('every part of the AWS SDK loads, though its copy for bundlers is left out', async (t) => {
+  const script = `
+    const names = Object.keys(require('./package.json').dependencies).filter((name) => /^@(aws|smithy)/.test(name));
+    const entriesOf = (name) => Object.keys(require('./node_modules/' + name + '/package.json').exports ?? { '.': '' })
+      .filter((entry) => !entry.includes('.', 1)).map((entry) => name + entry.slice(1));
+    Promise.all(names.flatMap(entriesOf).map((entry) => import(entry))).then(({ length }) => console.log(length));`;
+  const tree = await unpackedTarball();
+  const count = await succeed(join(tree, NODE), ['-e', script], { cwd: join(tree, 'lib/tapewire'), env: AS_INSTALLED });
+  t.true(Number(count) > 20);
+});
+
+testUnless(reasonToSkip ?? missing('openssl'))('the packed Node trusts a certificate only when told to', async (t) => {
+  const { certFile, keyFile } = await selfSigned();
+  const { urls, token } = await serve(t, ['--tls-cert', certFile, '--tls-key', keyFile], { listeners: ['tls'] });
+  const program = join(await unpackedTarball(), 'bin/tapewire');
+  const statusWith = (env) =>
+    run(program, ['mt', '-f', `${urls.tls}/dev/rmt0`, 'status'], {
+      env: { ...AS_INSTALLED, TAPEWIRE_TOKEN: token, ...env },
+    });
+  t.regex((await statusWith({})).stderr, /certificate/);
+  t.like(await statusWith({ SSL_CERT_FILE: certFile }), { status: 0 });
+  t.like(await statusWith({ NODE_EXTRA_CA_CERTS: certFile }), { status: 0 });
+});
+
+testUnless(reasonToSkip ?? missing('lintian'))('lintian finds no error and no warning in the .deb', async (t) => {
+  const cwd = await packageFolder();
+  const { status, stdout } = await run('sh', ['-c', 'lintian --no-cfg --fail-on error,warning *.deb'], { cwd });
+  t.is(status, 0, stdout);
 });
 
 testUnless(reasonToSkip ?? NO_ENGINE)('the .deb works in a container with no Node, as the manual says', async (t) => {
