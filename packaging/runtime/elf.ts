@@ -1,5 +1,7 @@
 // What a Linux program or library asks of the loader. readelf reads those of any processor, so nothing is run.
-import { readFileSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
+import { basename } from 'node:path';
+import { TapeError } from '../../shared/system/errors.js';
 import { runTool } from '../tools.js';
 
 export interface Elf {
@@ -30,12 +32,22 @@ function versionsIn(report: string): Elf['versions'] {
     });
 }
 
+/** The table of sections ends the file. If it is missing, readelf complains but still succeeds. */
+function requireWhole(path: string, report: string): void {
+  const [start = 0, size = 0, count = 0] = allOf(report, /(?:Start|Size|Number) of section headers: +(\d+)/g).map(
+    Number,
+  );
+  if (start + size * count <= statSync(path).size) return;
+  throw new TapeError('EINVAL', `${basename(path)} is cut short; download or copy it again`);
+}
+
 export function readElf(path: string): Elf {
   const report = runTool(
     'readelf',
     ['--wide', '--file-header', '--segments', '--dynamic', '--version-info', path],
     '/',
   );
+  requireWhole(path, report);
   return {
     machine: allOf(report, /^ +Machine: +(.*)$/gm)[0] ?? 'unknown',
     interpreter: allOf(report, /\[Requesting program interpreter: (.*)\]/g)[0],

@@ -68,6 +68,8 @@ export function takeRuntime(given: string, workFolder: string): Runtime {
   const prefix = dirname(dirname(program));
   const elf = readElf(program);
   const processor = processorOf(elf);
+  // Some other program must not be refused for its libraries, as if it were a Node.
+  if (!elf.needed.some((name) => name.startsWith('libnode.'))) versionOf([program]);
   const libraries = ownLibraries(elf, prefix);
   const paths = [program, ...libraries];
   const version = versionOf(paths);

@@ -1,5 +1,5 @@
 // Which Nodes `npm run package` takes. Small programs that are linked as Nodes are stand in for them.
-import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { dependsOf } from '../../dist/packaging/depends.js';
 import { endOfLifeWarning } from '../../dist/packaging/runtime/releases.js';
@@ -82,7 +82,7 @@ test("conda's Node is refused when its licences are gone from the cache", async 
 
 for (const [title, options, message] of [
   ['that is too old', { version: '22.11.0' }, /this is Node 22\.11\.0, and Tapewire needs \^20/],
-  ['with no version', { version: 'x' }, /this is not a Node program/],
+  ['with no version', { version: 'x', flags: '-Llib -l:libown.so.1' }, /this is not a Node program/],
   ['for another processor', { machine: 21 }, /is for PowerPC64/],
   ['for musl', { flags: '-Wl,--dynamic-linker=/lib/ld-musl-x86_64.so.1' }, /is for musl/],
   ['for FreeBSD', { flags: '-Wl,--dynamic-linker=/libexec/ld-elf.so.1' }, /not that of Linux with glibc/],
@@ -98,6 +98,12 @@ for (const [title, options, message] of [
     t.throws(() => take(prefix), { message });
   });
 }
+
+test('a Node that is cut short is refused', async (t) => {
+  const program = join(await standIn(), 'bin/node');
+  truncateSync(program, statSync(program).size - 1);
+  t.throws(() => take(program), { message: /^node is cut short/ });
+});
 
 test('a Node without its licence is refused', async (t) => {
   const prefix = await standIn();
