@@ -9,12 +9,14 @@ import { Reporter, type Progress } from './reporter.js';
 import { warnOfUnknownOptions } from './known-options.js';
 import { OpenArchive, type ReadOptions } from './open-archive.js';
 import { withoutTrailingSlashes } from './patterns.js';
+import { paxRulesOf } from './pax-options/rules.js';
+import { withGlobalLook } from './pax-options/writing.js';
 import { meteredSink } from './record-meter.js';
 import { afterStoring, checkMayRemove, needsStoredFiles } from './storing/afterwards.js';
 import { checkSomeSourceExists, sourcesOverlap, type Source } from './storing/sources.js';
 import { storeSources } from './storing/store-sources.js';
 import { StoredFiles } from './storing/stored-files.js';
-import { checkWriteOptions, recordSizeOf, type WriteOptions } from './storing/write-options.js';
+import { checkWriteOptions, recordSizeOf, writerHooksFor, type WriteOptions } from './storing/write-options.js';
 import type { FileStats } from './system/paths.js';
 import { BLOCK } from './tar/block.js';
 import { copyMember } from './tar/copy-member.js';
@@ -38,6 +40,7 @@ function forReading(options: AppendOptions): ReadOptions {
     nextVolume: undefined,
     blockingFactor: undefined,
     transform: undefined,
+    paxOption: undefined,
   };
 }
 
@@ -72,7 +75,7 @@ async function endToWriteOver(archive: OpenArchive): Promise<number> {
 function formatToAppend(options: AppendOptions, own: ArchiveFormat | undefined): ArchiveFormat {
   if (options.format) return options.format;
   // pax is ustar, with extra headers only where they are needed.
-  if (asksForAttributes(options) || own === 'ustar') return 'pax';
+  if (asksForAttributes(options) || paxRulesOf(options) || own === 'ustar') return 'pax';
   return own ?? 'gnu';
 }
 
@@ -106,9 +109,12 @@ async function openAtEnd(
       volume.device,
     );
     const writer = new TarWriter(meteredSink(volumes, recordSize, options, reporter), format, {
+      ...writerHooksFor(options, recordSize),
       onSpan: isMultiVolume(options) ? (span) => volumes.noteSpan(span) : undefined,
     });
-    await writer.write([isBlank ? encodeVolumeHeader({ label }, format) : kept]);
+    await writer.write([
+      isBlank ? withGlobalLook(encodeVolumeHeader({ label }, format), paxRulesOf(options), 1) : kept,
+    ]);
     return { writer, volumes, recordSize, end };
   } catch (error) {
     await archive.abandon();
@@ -130,6 +136,9 @@ async function extend(
   if (typeof address !== 'string') throw usageError('a pipe cannot be extended; name a file or a drive');
   if (options.compression) throw usageError('a compressed archive cannot be extended; create a new one');
   checkWriteOptions(options, options.format ?? 'pax');
+  if (paxRulesOf(options)?.defaults.size) {
+    throw usageError("an archive's global header cannot be changed; in --pax-option, write KEYWORD:=VALUE");
+  }
   const { writer, volumes, recordSize, end } = await openAtEnd(address, options, reporter, onOld);
   const isLocalFile = !volumes.onTape && isLocalPath(address, options.forceLocal);
   const undo = isLocalFile ? undoerOfAppend(address, end) : undefined;

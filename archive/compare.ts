@@ -132,7 +132,7 @@ export async function compareArchive(target: Target, options: CompareOptions = {
     const comparers = new PerFolder(options, (cwd) => new Comparer(tree, { ...options, cwd }, reporter));
     const archive = await OpenArchive.open(target, options, reporter);
     await archive.during(async () => {
-      for await (const { member, chosen } of archive.entries()) {
+      for await (const { member, chosen } of archive.entries({ mayStopEarly: true })) {
         if (chosen || isVolumeHeader(member)) archive.announce(member);
         const object = chosen && wholeObjectOf(member, archive.reader, reporter);
         if (object) await comparers.workerFor(chosen).compare(object, archive.reader);

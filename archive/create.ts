@@ -9,16 +9,24 @@ import { ChangeTracker, type TrackerOptions } from './incremental/change-tracker
 import { checkSnapshotWritable, loadSnapshot, saveSnapshot } from './incremental/snapshot-file.js';
 import { warnOfUnknownOptions } from './known-options.js';
 import { checkOldCopyOptions, OldCopies, type OldCopyOptions } from './old-copies.js';
+import { paxRulesOf } from './pax-options/rules.js';
+import { encodeArchiveStart } from './pax-options/writing.js';
 import { meteredSink } from './record-meter.js';
 import { Reporter, type Progress } from './reporter.js';
 import { afterStoring, checkMayRemove, needsStoredFiles } from './storing/afterwards.js';
 import { checkSomeSourceExists, sourcesOverlap, type Source } from './storing/sources.js';
 import { storeSources } from './storing/store-sources.js';
 import { StoredFiles } from './storing/stored-files.js';
-import { checkWriteOptions, isPlainFormat, recordSizeOf, type WriteOptions } from './storing/write-options.js';
+import {
+  checkWriteOptions,
+  isPlainFormat,
+  recordSizeOf,
+  writerHooksFor,
+  type WriteOptions,
+} from './storing/write-options.js';
 import { BLOCK } from './tar/block.js';
 import type { ByteSink } from './tar/bytes.js';
-import { bareMember } from './tar/member.js';
+import { bareMember, type ArchiveFormat } from './tar/member.js';
 import { encodeVolumeHeader, volumeLabel } from './tar/volume-header.js';
 import { TarWriter, type WriterHooks } from './tar/writer.js';
 import { isMultiVolume, type VolumeHooks, type VolumeOptions } from './volumes/volume-changer.js';
@@ -37,15 +45,29 @@ export interface CreateOptions extends WriteOptions, TrackerOptions, OldCopyOpti
 /** Internal hooks, which backups use too. */
 type CreateHooks = Pick<WriterHooks, 'sealing'> & Pick<VolumeHooks, 'beforeReplacing'>;
 
-async function writeLabel(writer: TarWriter, label: string, options: WriteOptions, reporter: Reporter): Promise<void> {
+function formatToCreate(options: WriteOptions): ArchiveFormat {
+  return options.format ?? (paxRulesOf(options) ? 'pax' : 'gnu');
+}
+
+/** Returns the label as it is to be written. */
+function announceLabel(format: ArchiveFormat, label: string, options: WriteOptions, reporter: Reporter): string {
   const name = isMultiVolume(options) ? volumeLabel(label, 1) : label;
   const member = bareMember(name, 'label');
   reporter.countMember(member);
   // In pax a label is no member, and GNU tar does not show it as it is written.
-  if (writer.format === 'gnu') {
+  if (format === 'gnu') {
     options.onEntry?.({ givenName: name, member: { ...member, mtime: BigInt(Date.now()) * 1_000_000n }, block: 0 });
   }
-  await writer.write([encodeVolumeHeader({ label: name }, writer.format)]);
+  return name;
+}
+
+/** Writes the label and pax's defaults, if there are any. */
+async function writeStart(writer: TarWriter, options: WriteOptions, reporter: Reporter): Promise<void> {
+  const { format } = writer;
+  const label = options.label === undefined ? undefined : announceLabel(format, options.label, options, reporter);
+  const rules = paxRulesOf(options);
+  if (rules) await writer.write([encodeArchiveStart(label, rules)]);
+  else if (label !== undefined) await writer.write([encodeVolumeHeader({ label }, format)]);
 }
 
 /** `addMembers` writes all that lies between the label and the end blocks. */
@@ -56,7 +78,8 @@ export async function writeArchive(
   hooks: CreateHooks,
   addMembers: (writer: TarWriter) => Promise<void>,
 ): Promise<void> {
-  const { format = 'gnu', blockingFactor = 20, compression, signal, verify } = options;
+  const format = formatToCreate(options);
+  const { blockingFactor = 20, compression, signal, verify } = options;
   const { sealing, beforeReplacing } = hooks;
   const multiVolume = isMultiVolume(options);
   const recordSize = recordSizeOf(blockingFactor);
@@ -70,11 +93,12 @@ export async function writeArchive(
       sink = compressingSink(volumes, compression, { mediumEnd, recordSize, signal, verify });
     }
     const writer = new TarWriter(meteredSink(sink, recordSize, options, reporter), format, {
+      ...writerHooksFor(options, recordSize),
       sealing,
       stamped: multiVolume,
       onSpan: multiVolume ? (span) => volumes.noteSpan(span) : undefined,
     });
-    if (options.label !== undefined) await writeLabel(writer, options.label, options, reporter);
+    await writeStart(writer, options, reporter);
     await addMembers(writer);
     await writer.finish(multiVolume ? BLOCK : recordSize);
   } catch (error) {
@@ -123,7 +147,8 @@ function checkSnapshotUse(snapshot: string, target: Target, sources: readonly So
 }
 
 function checkOptions(options: CreateOptions): void {
-  const { snapshot, incremental, newer, newerMtime, level, format = 'gnu' } = options;
+  const { snapshot, incremental, newer, newerMtime, level } = options;
+  const format = formatToCreate(options);
   checkWriteOptions(options, format);
   checkOldCopyOptions(options);
   if ((snapshot !== undefined || incremental) && isPlainFormat(format)) {

@@ -40,6 +40,9 @@ async function* markedMembers(
         'ERR_WOULD_DESTROY',
         `${member.linkTarget} holds the data of the hard link ${member.name}; delete both, or neither`,
       );
+    } else {
+      // A later link to this name means the occurrence that stays.
+      toDelete.delete(member.name);
     }
     yield { member, isDeleted: chosen !== undefined };
   }

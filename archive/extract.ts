@@ -5,6 +5,7 @@ import { ACCESS_ACL, takesAttribute } from './attributes/choice.js';
 import { warnOfUnknownOptions } from './known-options.js';
 import type { Choice } from './member-choice.js';
 import { OpenArchive, type ReadOptions } from './open-archive.js';
+import { paxRulesOf } from './pax-options/rules.js';
 import { RestoredNames } from './renaming/restored-names.js';
 import { Reporter, type Progress } from './reporter.js';
 import type { BackupChecks } from './restoring/backup-checks.js';
@@ -101,7 +102,7 @@ export async function extractMembers(
   const needsAdmitting = options.confirm !== undefined || options.onEntry !== undefined || !archive.names.isIdle;
   await archive.during(async () => {
     const checks = await checksIfLabelled(archive, reporter);
-    for await (const { member, chosen } of archive.entries()) {
+    for await (const { member, chosen } of archive.entries({ mayStopEarly: true })) {
       const check = checks?.checkFor(member);
       if (isVolumeHeader(member)) archive.announce(member);
       const object = chosen && wholeObjectOf(member, reader, reporter);
@@ -142,11 +143,13 @@ function reportUnrestorable(name: string, records: PaxRecords, restoresAcls: boo
 async function restoreMembers(target: Target, options: ExtractOptions, reporter: Reporter): Promise<void> {
   const extractors = new PerFolder(options, (cwd) => new Extractor({ ...options, cwd }, reporter));
   const restoresAcls = takesAttribute(ACCESS_ACL, options);
+  const paxRules = paxRulesOf(options);
   // A failed file is already reported, and nothing else depends on it.
   const onFailed = (): void => undefined;
   let last: Extractor | undefined;
   const take: MemberHandler = async (member, reader, chosen, check) => {
-    reportUnrestorable(member.name, reader.records, restoresAcls, reporter);
+    const records = paxRules ? reader.records.filter(([key]) => !paxRules.deletes(key)) : reader.records;
+    reportUnrestorable(member.name, records, restoresAcls, reporter);
     const extractor = extractors.workerFor(chosen);
     // One target folder may lie inside the other.
     if (extractor !== last) await last?.settle();

@@ -9,7 +9,7 @@ export async function* listArchive(target: Target, options: ReadOptions = {}): A
   let archive: OpenArchive | undefined;
   try {
     archive = await OpenArchive.open(target, options, reporter);
-    for await (const { member, chosen } of archive.entries()) {
+    for await (const { member, chosen } of archive.entries({ mayStopEarly: true })) {
       if (chosen || isVolumeHeader(member)) archive.announce(member);
       if (!chosen) continue;
       reporter.countMember(member);
@@ -29,7 +29,7 @@ export async function* listArchive(target: Target, options: ReadOptions = {}): A
 
 /** Returns the label of the archive at the head, if it has one. Reads only the archive's start. */
 export async function readLabel(target: Target, options: ReadOptions = {}): Promise<Member | undefined> {
-  for await (const member of listArchive(target, { ...options, members: undefined })) {
+  for await (const member of listArchive(target, { ...options, members: undefined, occurrence: undefined })) {
     return member.type === 'label' ? member : undefined;
   }
   return undefined;

@@ -6,6 +6,8 @@ import { decompressingSource } from './compression/decompress.js';
 import { compressionBySuffix, decompressorFor, detectCompression, type Compression } from './compression/kinds.js';
 import type { Reporter, ReporterOptions } from './reporter.js';
 import { MemberChoice, type Choice, type ChoiceOptions } from './member-choice.js';
+import { headerDecoderFor } from './pax-options/reading.js';
+import type { PaxOptions } from './pax-options/rules.js';
 import { RecordMeter } from './record-meter.js';
 import { RestoredNames, type RenameOptions } from './renaming/restored-names.js';
 import { recordSizeOf } from './storing/write-options.js';
@@ -22,7 +24,7 @@ import type { VolumeOptions } from './volumes/volume-changer.js';
 import { VolumeReader } from './volumes/volume-reader.js';
 import { matchesPattern } from '../shared/text/wildcards.js';
 
-export interface ReadOptions extends VolumeOptions, ReporterOptions, ChoiceOptions, RenameOptions {
+export interface ReadOptions extends VolumeOptions, ReporterOptions, ChoiceOptions, RenameOptions, PaxOptions {
   /** A pattern that the archive's label must match. */
   label?: string;
   /** The largest record to accept, in blocks of 512 bytes. By default any is. */
@@ -94,6 +96,7 @@ export class OpenArchive {
     this.input = new ByteInput(meter ? { read: () => this.readCounted(), skip: source.skip?.bind(source) } : source);
     this.reader = new TarReader(this.input, {
       ignoreZeros: options.ignoreZeros,
+      decodeHeader: headerDecoderFor(options),
       place: () => placeOf(reporter.address, start, options),
       onDamage: (reason) => this.reportDamage(reason),
     });
@@ -133,8 +136,11 @@ export class OpenArchive {
     return this.source === this.volumes ? 'plain' : 'compressed';
   }
 
-  /** Yields every member and its choice, if any. Until the next is yielded, `reader` provides its data. */
-  async *entries(): AsyncGenerator<{ member: Member; chosen: Choice | undefined }> {
+  /**
+   * Yields every member and its choice, if any. Until the next is yielded, `reader` provides its data. With
+   * `mayStopEarly`, the members behind the last that can be chosen may go unread.
+   */
+  async *entries({ mayStopEarly = false } = {}): AsyncGenerator<{ member: Member; chosen: Choice | undefined }> {
     let member = await this.firstMember();
     while (member) {
       const chosen = this.choice.choose(member);
@@ -143,6 +149,8 @@ export class OpenArchive {
       }
       yield { member, chosen };
       member = (await this.reader.next()) ?? (await this.memberBehindFalseEnd());
+      // The next header has been read, which shows that the last member was neither cut short nor zeroed to its end.
+      if (member && mayStopEarly && this.canStopHere) return this.stopEarly();
     }
     this.ended = true;
     this.options.onEnd?.(this.blockAt(this.reader.endOffset ?? 0));
@@ -197,6 +205,16 @@ export class OpenArchive {
       throw error;
     }
     await this.close();
+  }
+
+  /** A compressed archive's checksum, and a backup's seal, come last. */
+  private get canStopHere(): boolean {
+    return this.choice.isComplete && this.state === 'plain' && !this.endsHere;
+  }
+
+  private async stopEarly(): Promise<void> {
+    this.ended = true;
+    await this.meter?.end(this.input.offset + this.volumes.headerBytes);
   }
 
   private async firstMember(): Promise<Member | undefined> {

@@ -52,6 +52,8 @@ export interface ReporterOptions {
   onEnd?: (block: number) => void;
   /** The operation waits for this callback, so it can serve as a checkpoint. One call may cover many records. */
   onRecords?: (count: RecordCount) => void | Promise<void>;
+  /** Calls `onRecords` for each record before it goes on with the files, which is slower. */
+  recordByRecord?: boolean;
   onAction?: (action: Action) => void;
   /**
    * Asked before each file is stored, restored, or deleted by a listing. A folder that is not stored is not entered.

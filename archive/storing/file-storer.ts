@@ -128,6 +128,8 @@ export class FileStorer implements Visitor {
     entry?: TreeEntry,
   ): Promise<boolean> {
     const { reporter, writer } = this;
+    const scanning = entry && member.type === 'file' ? this.reader.scanForExtents(entry) : undefined;
+    if (scanning) member.extents = await scanning;
     const header = reporter.tryGet(name, 'not stored', () => {
       if (member.name === '') throw new TapeError('ERR_FORMAT', 'the transform leaves nothing of its name');
       return writer.headerFor(member);

@@ -8,6 +8,8 @@ import {
   type AttributeOptions,
 } from '../attributes/choice.js';
 import { storeWithoutAcl } from '../attributes/narrowing.js';
+import { paxRulesOf, type PaxOptions, type PaxRules } from '../pax-options/rules.js';
+import { keepsAcl } from '../pax-options/writing.js';
 import { transformedListing } from '../renaming/listings.js';
 import { transformFor, type NameKind, type NameTransform, type TransformOptions } from '../renaming/transform.js';
 import type { Reporter } from '../reporter.js';
@@ -19,7 +21,7 @@ import type { Member } from '../tar/member.js';
 import type { TreeEntry } from '../walking/entry-reader.js';
 import { overridesFor, type OverrideOptions } from './overrides.js';
 
-export interface MemberOptions extends AttributeOptions, OverrideOptions, TransformOptions {}
+export interface MemberOptions extends AttributeOptions, OverrideOptions, TransformOptions, PaxOptions {}
 
 /** Adds to the member those of the file's attributes that the options choose. */
 function addAttributes(
@@ -43,6 +45,7 @@ export class MemberMaker {
   private readonly owners: Owners | undefined;
   private readonly override: ((member: Member) => void) | undefined;
   private readonly transform: NameTransform | undefined;
+  private readonly paxRules: PaxRules | undefined;
 
   constructor(
     private readonly options: MemberOptions,
@@ -51,6 +54,7 @@ export class MemberMaker {
     this.owners = options.numericOwner ? undefined : loadOwners();
     this.override = overridesFor(options);
     this.transform = transformFor(options);
+    this.paxRules = paxRulesOf(options);
   }
 
   storedName(name: string, kind: NameKind = 'member'): string {
@@ -68,7 +72,7 @@ export class MemberMaker {
     if (extents) member.extents = extents;
     if (flags) member.flags = flags;
     if (xattrs) addAttributes(member, xattrs, this.options, this.owners);
-    if (acl && !member.xattrs?.has(ACCESS_ACL)) storeWithoutAcl(member, acl, this.reporter);
+    if (acl && !keepsAcl(member, this.paxRules)) storeWithoutAcl(member, acl, this.reporter);
     this.override?.(member);
     return member;
   }

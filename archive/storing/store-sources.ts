@@ -7,7 +7,7 @@ import { FileOpener } from '../walking/file-opener.js';
 import { TreeWalk, type WalkHooks } from '../walking/tree-walk.js';
 import { FileStorer, type StoreHooks } from './file-storer.js';
 import type { Source } from './sources.js';
-import type { WriteOptions } from './write-options.js';
+import { storesHoles, type WriteOptions } from './write-options.js';
 
 export type SourceHooks = StoreHooks & WalkHooks & Omit<ReadingHooks, 'readsXattrs'>;
 
@@ -24,7 +24,7 @@ export async function storeSources(
   const readsByDefault = HAS_LINUX_CALLS && options.xattrs !== false;
   const readsXattrs = writer.format === 'pax' && (readsByDefault || asksForAttributes(options));
   const reading = { ...hooks, readsXattrs };
-  const reader = new EntryReader(reporter, options, reading);
+  const reader = new EntryReader(reporter, { ...options, sparse: storesHoles(options) }, reading);
   const storer = new FileStorer(reader, writer, reporter, options, hooks);
   const opener = new FileOpener(options, reading, reader.slowXattrCalls, (name, stats) =>
     storer.isArchived(name, stats),

@@ -49,7 +49,8 @@ function applyPaxRecord(member: Member, key: string, value: Buffer): void {
 function applyPax(member: Member, records: PaxRecords): void {
   let sparseName: string | undefined;
   for (const [key, value] of records) {
-    if (value.length === 0) continue;
+    // An empty name of an owner takes the header's own away, so that the number counts.
+    if (value.length === 0 && key !== 'uname' && key !== 'gname') continue;
     if (key === 'GNU.sparse.name') sparseName = paxText(value);
     else applyPaxRecord(member, key, value);
   }

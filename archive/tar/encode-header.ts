@@ -6,8 +6,22 @@ import * as layout from './block.js';
 import { BLOCK, fitsOctal, padded, writeChecksum, writeNumber, type Field } from './block.js';
 import { bareMember, dataSize, splitTime, type ArchiveFormat, type Member } from './member.js';
 import { encodePax, encodePaxTime, xattrKey, type PaxSource } from './pax.js';
-import { encodeLeadingMap, withFinalExtent, writeSlots } from './sparse.js';
+import { hidesName, leadingMapOf, sparseRecordsOf, type SparseVersion } from './pax-sparse.js';
+import { withFinalExtent, writeSlots } from './sparse.js';
 import { FLAG, flagForType } from './type-flags.js';
+
+/** Changes a member's extended header before it is written. */
+export interface PaxEditor {
+  /** Throws `ERR_FORMAT` if the member cannot do without a record. */
+  records(records: PaxSource, member: Member): PaxSource;
+  header(block: Buffer, member: Member): void;
+}
+
+/** The choices that the pax format leaves. */
+export interface PaxStyle {
+  sparseVersion?: SparseVersion | undefined;
+  editor?: PaxEditor | undefined;
+}
 
 const NAME_BYTES = layout.NAME[1];
 const OWNER_BYTES = layout.USER[1] - 1;
@@ -170,24 +184,21 @@ function encodeUstar(member: Member): Buffer[] {
 }
 
 /** Returns records for what does not fit the member's own header. `size` is that of the data after the header. */
-function paxRecordsFor(member: Member, size: number): PaxSource {
-  const { name, linkTarget = '', extents, mtime } = member;
+function paxRecordsFor(member: Member, size: number, sparseVersion: SparseVersion): PaxSource {
+  const { name, linkTarget = '', mtime } = member;
   const texts = [
     ['path', name, NAME_BYTES],
     ['linkpath', linkTarget, NAME_BYTES],
     ['uname', member.user, OWNER_BYTES],
     ['gname', member.group, OWNER_BYTES],
   ] as const;
-  const long = texts.filter(([key, text, bytes]) => isLonger(text, bytes) && !(extents && key === 'path'));
-  const records: PaxSource = long.map(([key, text]) => [key, text]);
-  if (extents) {
-    records.push(
-      ['GNU.sparse.major', 1],
-      ['GNU.sparse.minor', 0],
-      ['GNU.sparse.name', name],
-      ['GNU.sparse.realsize', member.size],
-    );
-  }
+  const long = texts.filter(
+    ([key, text, bytes]) => isLonger(text, bytes) && !(key === 'path' && hidesName(member, sparseVersion)),
+  );
+  const records: PaxSource = [
+    ...long.map(([key, text]): PaxSource[number] => [key, text]),
+    ...sparseRecordsOf(member, sparseVersion),
+  ];
   // Without this record, bsdtar refuses a name that is not UTF-8.
   if (records.some(([, text]) => !isUtf8(encodeName(String(text))))) records.unshift(['hdrcharset', 'BINARY']);
   records.push(...oversizedNumbers(member, size));
@@ -199,14 +210,19 @@ function paxRecordsFor(member: Member, size: number): PaxSource {
   return records;
 }
 
-function encodeWithPax(member: Member, alwaysExtended: boolean): Buffer[] {
-  const map = member.extents && encodeLeadingMap(withFinalExtent(member.extents, member.size));
+function encodeWithPax(member: Member, alwaysExtended: boolean, { sparseVersion = '1.0', editor }: PaxStyle): Buffer[] {
+  const map = leadingMapOf(member, sparseVersion);
   const size = dataSize(member) + (map?.length ?? 0);
-  const records = paxRecordsFor(member, size);
-  if (alwaysExtended && records.length === 0) records.push(['mtime', encodePaxTime(member.mtime)]);
+  const own = paxRecordsFor(member, size, sparseVersion);
+  const records = editor?.records(own, member) ?? own;
+  // The editor may have deleted the time, or have set one for the whole archive.
+  if (alwaysExtended && records.length === 0) {
+    records.push(editor ? ['comment', 'pax'] : ['mtime', encodePaxTime(member.mtime)]);
+  }
   // A tar that knows no sparse files must not mistake the packed data for the file.
-  const shown = map ? { ...member, name: `GNUSparseFile.0/${member.name}` } : member;
+  const shown = hidesName(member, sparseVersion) ? { ...member, name: `GNUSparseFile.0/${member.name}` } : member;
   const parts = records.length > 0 ? extensionHeader('PaxHeader', FLAG.pax, encodePax(records), 'pax') : [];
+  if (parts[0]) editor?.header(parts[0], member);
   parts.push(withChecksum(fillHeader(shown, flagForType(member.type), size, 'pax')));
   if (map) parts.push(map);
   return parts;
@@ -215,14 +231,23 @@ function encodeWithPax(member: Member, alwaysExtended: boolean): Buffer[] {
 /**
  * Every block that comes before a member's file data. Throws `ERR_FORMAT` if the format cannot represent the member.
  */
-export function encodeHeader(member: Member, format: ArchiveFormat, alwaysExtended = false): Buffer[] {
+export function encodeHeader(
+  member: Member,
+  format: ArchiveFormat,
+  alwaysExtended = false,
+  style: PaxStyle = {},
+): Buffer[] {
   if (format === 'gnu') return encodeGnu(member);
-  if (format === 'pax') return encodeWithPax(member, alwaysExtended);
+  if (format === 'pax') return encodeWithPax(member, alwaysExtended, style);
   return format === 'v7' ? encodeV7(member) : encodeUstar(member);
 }
 
 /** The bytes at the end of `encodeHeader`'s blocks that the header counts as data: a listing or a sparse map. */
-export function leadingDataSize({ listing, extents, size }: Member, format: ArchiveFormat): number {
-  if (format === 'gnu') return listing ? encodeListing(listing).length : 0;
-  return extents ? encodeLeadingMap(withFinalExtent(extents, size)).length : 0;
+export function leadingDataSize(
+  member: Member,
+  format: ArchiveFormat,
+  { sparseVersion = '1.0' }: PaxStyle = {},
+): number {
+  if (format === 'gnu') return member.listing ? encodeListing(member.listing).length : 0;
+  return leadingMapOf(member, sparseVersion)?.length ?? 0;
 }

@@ -1,13 +1,15 @@
 import { TapeError } from '../../shared/system/errors.js';
 import { badHeader, BLOCK, isGoodHeader, isZeroBlock, MAX_METADATA_BYTES, NAME, padded, typeFlagOf } from './block.js';
 import type { ByteInput } from './bytes.js';
-import { formatOf } from './decode-header.js';
+import { formatOf, type decodeHeader } from './decode-header.js';
 import { identifyForeign, type ForeignPlace } from './foreign.js';
 import { FLAG } from './type-flags.js';
 
 export interface ReaderOptions {
   /** Reads on after end blocks. */
   ignoreZeros?: boolean | undefined;
+  /** Takes the place of the usual decoding. */
+  decodeHeader?: typeof decodeHeader | undefined;
   /** Asked only for the advice on what turns out to be no tar archive. */
   place?: () => ForeignPlace;
   /** Called for each place where members may be missing. Reading continues. */

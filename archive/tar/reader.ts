@@ -71,7 +71,7 @@ export class TarReader {
 
   constructor(
     private readonly input: ByteInput,
-    options: ReaderOptions,
+    private readonly options: ReaderOptions,
   ) {
     this.data = new MemberData(input);
     this.blocks = new HeaderBlocks(input, options, () => this.data.cutShort());
@@ -117,7 +117,7 @@ export class TarReader {
   }
 
   private decode(header: Buffer, extensions: Extensions): Member {
-    const member = decodeHeader(header, extensions);
+    const member = (this.options.decodeHeader ?? decodeHeader)(header, extensions);
     const format = extensions.pax ? 'pax' : formatOf(header);
     if (format !== 'unknown' && this.format !== 'pax') this.format = format;
     this.records = extensions.pax ?? [];

@@ -2,7 +2,7 @@ import { totalBytes } from '../../shared/system/buffers.js';
 import { KIB } from '../../shared/text/sizes.js';
 import { BLOCK, padded } from './block.js';
 import type { ByteSink } from './bytes.js';
-import { encodeHeader, leadingDataSize } from './encode-header.js';
+import { encodeHeader, leadingDataSize, type PaxStyle } from './encode-header.js';
 import type { MemberSummer } from './member-sums.js';
 import { dataSize, type ArchiveFormat, type Member } from './member.js';
 import { markAsOurs } from './volume-header.js';
@@ -19,8 +19,8 @@ export interface DataSpan {
 }
 
 /** `headersEnd` is the offset behind the member's headers, with any listing or sparse map. */
-export function spanOf(member: Member, format: ArchiveFormat, headersEnd: number): DataSpan {
-  const leading = leadingDataSize(member, format);
+export function spanOf(member: Member, format: ArchiveFormat, headersEnd: number, style?: PaxStyle): DataSpan {
+  const leading = leadingDataSize(member, format, style);
   const length = leading + dataSize(member);
   return {
     name: member.name,
@@ -43,11 +43,14 @@ export interface WriterHooks {
   sealing?: Sealing | undefined;
   /** Marks the archive as one whose later volumes carry stamps. */
   stamped?: boolean;
+  style?: PaxStyle | undefined;
+  /** How much is gathered before it goes to the sink, in whole blocks. */
+  bufferBytes?: number | undefined;
 }
 
 /** Lays out headers and data in blocks. It waits only when its buffer is full, which keeps small files cheap. */
 export class TarWriter {
-  private readonly buffer = Buffer.allocUnsafeSlow(256 * KIB);
+  private readonly buffer: Buffer;
   private filled = 0;
   private flushed = 0;
   private hasMember = false;
@@ -58,6 +61,7 @@ export class TarWriter {
     readonly format: ArchiveFormat,
     private readonly hooks: WriterHooks = {},
   ) {
+    this.buffer = Buffer.allocUnsafeSlow(hooks.bufferBytes ?? 256 * KIB);
     this.summer = hooks.sealing?.summer;
   }
 
@@ -69,13 +73,13 @@ export class TarWriter {
   headerFor(member: Member): Buffer[] {
     // Only an extended header tells tarcat that volumes are in pax, and makes GNU tar show the label before it.
     const mustShowFormat = !this.hasMember && (this.offset > 0 || this.hooks.onSpan !== undefined);
-    return encodeHeader(member, this.format, mustShowFormat);
+    return encodeHeader(member, this.format, mustShowFormat, this.hooks.style);
   }
 
   /** `parts` come from `headerFor`, or from the archive that the member is copied from. */
   writeHeader(member: Member, parts: Buffer[]): Promise<void> {
     this.hasMember = true;
-    this.hooks.onSpan?.(spanOf(member, this.format, this.offset + totalBytes(parts)));
+    this.hooks.onSpan?.(spanOf(member, this.format, this.offset + totalBytes(parts), this.hooks.style));
     const summing = this.summer?.begin(member, parts, this.offset);
     return summing ? summing.then(() => this.put(parts)) : this.put(parts);
   }

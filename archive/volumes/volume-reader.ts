@@ -5,7 +5,7 @@ import { DEFAULT_RECORD_BYTES } from '../../client/record-writer.js';
 import { MAX_RECORD_BYTES, tapeStatusOf, type BulkDevice, type OpenFlags } from '../../shared/device/device.js';
 import { crc32 } from '../../shared/system/crc32.js';
 import { refusal } from '../../shared/system/result.js';
-import type { Reporter } from '../reporter.js';
+import type { Reporter, ReporterOptions } from '../reporter.js';
 import { searchBehindEnd, type TrailingData } from '../tar/behind-end.js';
 import { BLOCK } from '../tar/block.js';
 import { ByteInput, readToEnd, type ByteSource } from '../tar/bytes.js';
@@ -16,7 +16,7 @@ import { isMultiVolume, VolumeChanger, wrongVolume, type VolumeOptions } from '.
 import { refusalOfVolume, type VolumeSequence } from './volume-check.js';
 import { VolumeDrive } from './volume-drive.js';
 
-interface VolumeReadOptions extends VolumeOptions {
+interface VolumeReadOptions extends VolumeOptions, Pick<ReporterOptions, 'recordByRecord'> {
   /** The largest record to accept. By default any is. */
   recordSize?: number;
 }
@@ -135,8 +135,9 @@ export class VolumeReader implements ByteSource {
   }
 
   async read(): Promise<Buffer> {
+    const { recordByRecord, recordSize = DEFAULT_RECORD_BYTES } = this.options;
     for (;;) {
-      const bytes = await this.volume.input.some(Infinity);
+      const bytes = await this.volume.input.some(recordByRecord ? recordSize : Infinity);
       if (!this.changer) return bytes;
       const counted = bytes.subarray(this.uncounted);
       this.uncounted -= bytes.length - counted.length;

@@ -4,6 +4,8 @@ import { crc32 } from '../../shared/system/crc32.js';
 import { afterBytes, firstBytes } from '../../shared/system/buffers.js';
 import { TapeError } from '../../shared/system/errors.js';
 import type { MediumEnd } from '../compression/padding.js';
+import { paxRulesOf, type PaxOptions } from '../pax-options/rules.js';
+import { withGlobalLook } from '../pax-options/writing.js';
 import type { Reporter } from '../reporter.js';
 import type { ByteSink } from '../tar/bytes.js';
 import type { ArchiveFormat } from '../tar/member.js';
@@ -15,7 +17,7 @@ import { isMultiVolume, VolumeChanger, type VolumeHooks, type VolumeOptions } fr
 import { VolumeDrive } from './volume-drive.js';
 import { WrittenVolume, type WrittenVolumeOptions } from './written-volume.js';
 
-interface VolumeWriteOptions extends VolumeOptions, WrittenVolumeOptions, VolumeHooks {
+interface VolumeWriteOptions extends VolumeOptions, WrittenVolumeOptions, VolumeHooks, PaxOptions {
   format: ArchiveFormat;
   label?: string | undefined;
   /** The first bytes of the archive that is extended. The rest are not known, so its volumes get no stamps. */
@@ -253,6 +255,7 @@ export class VolumeWriter implements ByteSink {
     const { label, format, extending } = this.options;
     const continuation = this.position.continuation();
     const stamp = extending ? undefined : { volume, after: this.position.crc };
-    return encodeVolumeHeader({ label: label && volumeLabel(label, volume), continuation, stamp }, format);
+    const header = encodeVolumeHeader({ label: label && volumeLabel(label, volume), continuation, stamp }, format);
+    return withGlobalLook(header, paxRulesOf(this.options), volume);
   }
 }

@@ -15,12 +15,15 @@ import { SlowCalls } from '../system/slow-calls.js';
 import type { Extent } from '../tar/member.js';
 import type { DirtyPages } from './file-clock.js';
 import { REMOVED, REPLACED, reportGone, type Found, type OpenedFile } from './found.js';
+import { scanForExtents } from './zero-scan.js';
 
 export interface ReadingOptions {
   /** Stores what a symbolic link leads to, in its place. */
   dereference?: boolean;
   /** Stores holes as holes. */
   sparse?: boolean;
+  /** With `raw`, holes are found by reading the file, and not by asking the system. Implies `sparse`. */
+  holeDetection?: 'seek' | 'raw';
   /** Leaves the access times of files and folders as they are. */
   atimePreserve?: boolean;
 }
@@ -101,6 +104,13 @@ export class EntryReader {
     return undefined;
   }
 
+  /** Returns undefined unless holes are to be found by reading, which takes too long to be part of `open`. */
+  scanForExtents({ fd, found }: TreeEntry): Promise<Extent[] | undefined> | undefined {
+    const { sparse, holeDetection } = this.options;
+    if (!sparse || holeDetection !== 'raw' || fd === undefined) return undefined;
+    return scanForExtents(fd, Number(found.stats.size), this.reporter);
+  }
+
   read({ fd = -1 }: TreeEntry, into: Buffer, position: number): number {
     const start = performance.now();
     const count = this.calls.read(fd, into, position);
@@ -151,7 +161,8 @@ export class EntryReader {
   private prepareData(entry: TreeEntry, fd: number): void {
     const { stats } = entry.found;
     this.hooks.dirtyPages?.writeOut(fd, stats);
-    if (this.options.sparse) entry.extents = findExtents(fd, Number(stats.size));
+    const { sparse, holeDetection } = this.options;
+    if (sparse && holeDetection !== 'raw') entry.extents = findExtents(fd, Number(stats.size));
   }
 
   /** Reads an object that has no descriptor. A second stat shows whether everything came from one object. */

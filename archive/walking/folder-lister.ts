@@ -11,9 +11,10 @@ import type { SlowCalls } from '../system/slow-calls.js';
 import type { Changes, FolderPlan } from './change-plans.js';
 import { tagFinder, type FolderTag, type TagOptions } from './folder-tags.js';
 import type { Found } from './found.js';
+import { isIgnored, type IgnoreOptions, type Ignores } from './ignore-files.js';
 import type { MountWatch } from './mount-watch.js';
 
-export interface ListingOptions extends ExcludeOptions, TagOptions {
+export interface ListingOptions extends ExcludeOptions, TagOptions, IgnoreOptions {
   /** The order of the files in a folder; by name unless it is `inode`. */
   sort?: 'name' | 'inode';
   atimePreserve?: boolean;
@@ -62,7 +63,12 @@ export class FolderLister {
   }
 
   /** A folder that cannot be listed gets no plan: an empty listing would make a restore empty it. */
-  list({ at: { path }, typed, name }: Found, folder: number, tag: FolderTag | undefined): FolderNames | undefined {
+  list(
+    { at: { path }, typed, name }: Found,
+    folder: number,
+    tag: FolderTag | undefined,
+    ignores: readonly Ignores[],
+  ): FolderNames | undefined {
     const at = { folder, name: '.', path };
     const start = performance.now();
     const names = this.reporter.tryGet(name, 'cannot list', () => this.calls.list(at), 'failed-read');
@@ -71,6 +77,9 @@ export class FolderLister {
     const isLeftOut = (child: string): boolean => {
       if (tag) return tag.reach === 'under' || child !== tag.name;
       if (this.isExcluded(childOf(typed, child))) return true;
+      if (ignores.length > 0 && isIgnored(ignores, childOf(typed, child), () => this.isFolder(inside(at, child)))) {
+        return true;
+      }
       return this.changes !== undefined && this.isUnlistedFolder(inside(at, child));
     };
     const excluded = new Set(names.filter(isLeftOut));
@@ -118,6 +127,10 @@ export class FolderLister {
   /** A listing must not promise a folder that will not be stored. */
   private isUnlistedFolder(at: Location): boolean {
     if (this.recursion && this.tagIn(at)?.reach !== 'all') return false;
+    return this.isFolder(at);
+  }
+
+  private isFolder(at: Location): boolean {
     const stats = this.statQuietly(at);
     return stats !== undefined && typeOf(stats) === 'directory';
   }

@@ -12,6 +12,7 @@ import { quickCalls } from '../system/quick-calls.js';
 import { unsettledMs } from './file-clock.js';
 import { tagsOf } from './folder-tags.js';
 import type { OpenedFile } from './found.js';
+import { ignoreFilesOf } from './ignore-files.js';
 import { nameAt, walkPathOf, type WalkPath } from './walk-path.js';
 import type { WalkHooks, WalkOptions } from './tree-walk.js';
 
@@ -26,6 +27,8 @@ export class Prefetcher {
   /** Unset if only a folder's plan can decide which of its files are read. */
   readonly storesAll: boolean;
   private readonly excludes: (typed: string) => boolean;
+  /** Node cannot list a folder and keep its access time, and only the walk knows what a folder's patterns leave out. */
+  private readonly mayList: boolean;
 
   constructor(
     private readonly options: WalkOptions,
@@ -34,6 +37,7 @@ export class Prefetcher {
   ) {
     this.storesAll = hooks.changes?.storesAll ?? true;
     this.excludes = excluderFor(options);
+    this.mayList = !options.atimePreserve && ignoreFilesOf(options).length === 0;
   }
 
   placeOf(child: Source, folder: WalkPath | undefined): WalkPath {
@@ -57,8 +61,7 @@ export class Prefetcher {
     const isAcross = folder !== undefined && liesInOtherMount(seen.stats, folder.stats);
     if (typeOf(seen.stats) !== 'directory') return !isAcross && this.reads(seen, seen.stats) ? 'open' : 'done';
     if (!this.enters(seen, folder !== undefined)) return 'done';
-    // Node cannot list a folder and keep its access time.
-    return isAcross || this.options.atimePreserve || seen.stats.size > MAX_LISTED.bytes ? 'unknown' : 'list';
+    return isAcross || !this.mayList || seen.stats.size > MAX_LISTED.bytes ? 'unknown' : 'list';
   }
 
   /** The names that are not left out. */

@@ -16,6 +16,7 @@ import { FolderLister, type Listed, type ListingOptions } from './folder-lister.
 import { FolderStack, type PinnedFolder } from './folder-stack.js';
 import type { FolderTag } from './folder-tags.js';
 import { REMOVED, REPLACED, reportGone, type Found } from './found.js';
+import { IgnoreReader, type Ignores } from './ignore-files.js';
 import { MountWatch } from './mount-watch.js';
 import { nameAt, walkPathOf } from './walk-path.js';
 import { ReadAhead } from './read-ahead.js';
@@ -55,6 +56,7 @@ export interface Visitor {
 interface OpenFolder extends PinnedFolder, Listed {
   found: Found;
   tag: FolderTag | undefined;
+  ignores: Ignores[];
   next: number;
   missed: Set<string>;
   /** Set for a source, and where another mount begins. */
@@ -70,6 +72,7 @@ export class TreeWalk {
   private readonly stack: FolderStack<OpenFolder>;
   private readonly mounts: MountWatch;
   private readonly lister: FolderLister;
+  private readonly ignoreReader: IgnoreReader;
   private readonly slowCalls: SlowCalls;
   /** Reading ahead is off if a user is asked about each name, and so may decline any. */
   private readonly ahead: ReadAhead | undefined;
@@ -89,6 +92,7 @@ export class TreeWalk {
     this.mounts = new MountWatch(reporter);
     this.slowCalls = hooks.slowCalls ?? new SlowCalls();
     this.lister = new FolderLister(reporter, options, hooks.changes, this.mounts, this.slowCalls);
+    this.ignoreReader = new IgnoreReader(options, reporter);
     // With listings, a file that is too old is still named as one that exists, so the plans see to that.
     this.isNew = hooks.changes ? undefined : newnessTest(options);
     this.ahead = options.confirm
@@ -252,6 +256,7 @@ export class TreeWalk {
       fd,
       found,
       tag,
+      ignores: this.ignoreReader.inForce(found, fd, this.stack.top?.ignores),
       mount,
       next: 0,
       missed: new Set(),
@@ -268,7 +273,7 @@ export class TreeWalk {
     const { found, tag, fd = -1 } = folder;
     const { typed, stats, at } = found;
     const seen = { typed, path: at.path, recursion: lister.recursion, unsafeStart, stats };
-    const names = lister.list(found, fd, tag);
+    const names = lister.list(found, fd, tag, folder.ignores);
     if (names) {
       const slow = lister.slowToPlan(found, fd, names);
       if (slow) await ahead?.statAll(seen, slow);

@@ -8,6 +8,8 @@ import { unquotedName } from '../../shared/text/quoting.js';
 import { runHook } from '../../shared/system/hooks.js';
 import type { Display } from './display.js';
 import { scriptVariables, type Invocation } from './invocation.js';
+import { awaitedSignals } from './options/messages.js';
+import { signalWaiter } from './signal-wait.js';
 
 interface Checkpoint {
   number: number;
@@ -96,7 +98,7 @@ function pause(text: string, { signal }: Invocation): Action {
   return () => sleep(seconds * 1000, undefined, { signal }).catch(() => throwIfAborted(signal));
 }
 
-function actionFor(text: string, invocation: Invocation): Action {
+function actionFor(text: string, invocation: Invocation, wait: Action): Action {
   const { display } = invocation;
   if (text === 'dot' || text === '.') return () => display.output.add('.');
   if (text === 'echo') return echo(undefined, invocation);
@@ -108,6 +110,7 @@ function actionFor(text: string, invocation: Invocation): Action {
   if (name === 'ttyout') return toTerminal(unquotedName(value), invocation);
   if (name === 'exec') return exec(value, invocation);
   if (name === 'sleep') return pause(value, invocation);
+  if (name === 'wait') return wait;
   throw usageError(
     `there is no checkpoint action "${text}"; see tapewire tar --help, or run GNU tar through Tapewire: tapewire run tar ...`,
   );
@@ -119,7 +122,8 @@ export function checkpoints(invocation: Invocation): (count: RecordCount) => Pro
   const typed = request.args.last('checkpoint') ?? '';
   const every = parseCount(typed.replace(/^\./, '') || String(DEFAULT_RECORDS), '--checkpoint') || Infinity;
   const named = [...(typed.startsWith('.') ? ['dot'] : []), ...request.args.all('checkpoint-action')];
-  const actions = (named.length > 0 ? named : ['echo']).map((text) => actionFor(text, invocation));
+  const wait = signalWaiter(awaitedSignals(request.args), signal);
+  const actions = (named.length > 0 ? named : ['echo']).map((text) => actionFor(text, invocation, wait));
   let number = every;
   return async ({ direction }) => {
     const records = display.counts.read.records + display.counts.write.records;

@@ -72,6 +72,9 @@ const CHOOSING = [
   [['exclude'], '', 'PATTERN', 'leave out what matches'],
   [['exclude-from'], 'X', 'FILE', 'take such patterns from FILE'],
   [['exclude-vcs'], '', '', 'leave out .git and its like'],
+  [['exclude-vcs-ignores'], '', '', 'leave out what .gitignore and its like name'],
+  [['exclude-ignore'], '', 'FILE', "leave out what a folder's FILE names in that folder"],
+  [['exclude-ignore-recursive'], '', 'FILE', 'the same, in the folders below it too'],
   [['exclude-backups'], '', '', "leave out editors' backups and locks"],
   [['exclude-tag'], '', 'FILE', 'of a folder that contains FILE, store only FILE'],
   [['exclude-tag-under'], '', 'FILE', 'store such a folder empty'],
@@ -83,6 +86,7 @@ const CHOOSING = [
   [['newer-mtime'], '', 'DATE', 'the same, by their content alone'],
   [['one-file-system'], '', '', 'stay in the file system of each name'],
   [['starting-file'], 'K', 'NAME', 'start reading at this member'],
+  [['occurrence'], '', '[N]', 'take only the Nth member of each name (default 1)'],
   [['same-order', 'preserve-order'], 's', '', 'accepted; names may be in any order'],
 ] as const satisfies Row[];
 
@@ -92,9 +96,13 @@ const STORING = [
   [['hard-dereference'], '', '', 'store each hard link with its data'],
   [['check-links'], 'l', '', 'name the files of which not all hard links are stored'],
   [['sparse'], 'S', '', 'store holes as holes'],
+  [['hole-detection'], '', 'METHOD', 'the same; find them by seek (default), or raw by reading'],
+  [['sparse-version'], '', 'VERSION', "the same; use pax's form 0.0, 0.1 or 1.0 (default)"],
   [['sort'], '', 'ORDER', 'name (default), inode or none'],
   [['owner'], '', 'NAME[:ID]', 'store this owner for every file'],
   [['group'], '', 'NAME[:ID]', 'store this group'],
+  [['owner-map'], '', 'FILE', 'replace owners by the lines of FILE: OLD NEW[:ID]'],
+  [['group-map'], '', 'FILE', 'the same for groups'],
   [['mode'], '', 'CHANGES', 'change the stored modes, as chmod would'],
   [['mtime'], '', 'DATE', 'store this time, or that of ./FILE'],
   [['clamp-mtime'], '', '', 'store it only for files that are newer'],
@@ -154,6 +162,7 @@ const ATTRIBUTES = [
 const FORMATS = [
   [['format'], 'H', 'FORMAT', 'gnu (default), pax or posix, ustar, v7'],
   [['posix'], '', '', 'the same as --format=pax'],
+  [['pax-option'], '', 'LIST', 'delete=PATTERN, KEY=VALUE, KEY:=VALUE, [glob]exthdr.name or .mtime'],
   [['old-archive', 'portability'], '', '', 'the same as --format=v7'],
   [['o'], 'o', '', 'with -c, --old-archive; otherwise --no-same-owner'],
   [['gzip', 'gunzip', 'ungzip'], 'z', '', 'compress with that program; reading recognises them all'],
@@ -192,7 +201,7 @@ const MESSAGES = [
   [['interactive', 'confirmation'], 'w', '', 'ask before each file'],
   [['totals'], '', '[SIGNAL]', 'print the bytes and the rate at the end, or on SIGNAL'],
   [['checkpoint'], '', '[N]', 'report every N records (default 10)'],
-  [['checkpoint-action'], '', 'ACTION', 'dot, echo[=TEXT], exec=COMMAND, sleep=N, totals, bell, ttyout=TEXT'],
+  [['checkpoint-action'], '', 'ACTION', 'dot, echo[=TEXT], exec=COMMAND, sleep=N, wait=SIGNAL, totals, bell, ttyout=TEXT'],
   [['help'], '?', '', 'print this text'],
   [['version'], '', '', 'print the version'],
 ] as const satisfies Row[];

@@ -10,7 +10,7 @@ import { defaultArguments, Arguments, parseArguments } from './arguments.js';
 import { TAR_PAGE } from './help-page.js';
 import type { Invocation } from './invocation.js';
 import type { TarOptions } from './options/context.js';
-import { totalsSignals } from './options/messages.js';
+import { awaitedSignals, totalsSignals } from './options/messages.js';
 import { perform } from './perform.js';
 import { Display } from './display.js';
 import { readRequest, readsArchive, stdinIsFree, type TarRequest } from './request.js';
@@ -79,7 +79,8 @@ async function runRequest(request: TarRequest): Promise<number> {
   const reportingSignals = totalsSignals(args);
   const display = new Display(request);
   for (const name of new Set(reportingSignals)) process.on(name, () => display.printTotals());
-  const signal = abortOn(...STOPPING_SIGNALS.filter((name) => !reportingSignals.includes(name)));
+  const taken = [...reportingSignals, ...awaitedSignals(args)];
+  const signal = abortOn(...STOPPING_SIGNALS.filter((name) => !taken.includes(name)));
   const invocation = { request, display, signal };
   const hasVolumes = request.multiVolume || args.has('volno-file');
   const volumes = hasVolumes ? new (await import('./volume-change.js')).VolumeChange(invocation) : undefined;

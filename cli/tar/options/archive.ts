@@ -16,6 +16,7 @@ import { complain } from '../../program.js';
 import type { Arguments } from '../arguments.js';
 import type { Operation, OptionName } from '../option-table.js';
 import { appliesTo, READING_OPERATIONS, type OptionContext, type TarOptions } from './context.js';
+import { withPaxTimes } from './times.js';
 
 /** GNU tar's suffixes for bytes, words and blocks. Its `B` counts KiB, but means bytes everywhere else in Tapewire. */
 const SMALL_UNITS: Record<string, number> = { c: 1, w: 2, b: BLOCK };
@@ -79,7 +80,7 @@ function formatOf({ args, operation }: OptionContext): ArchiveFormat | undefined
   const last = args.lastOf('format', 'old-archive', ...NEEDING_PAX);
   if (last?.name === 'format') return keywordIn(FORMATS, last.value, '--format');
   if (last?.name === 'old-archive') return 'v7';
-  return last && 'pax';
+  return last || args.has('pax-option') ? 'pax' : undefined;
 }
 
 function compressionOf({ args, operation, address }: OptionContext): Compression | undefined {
@@ -92,7 +93,8 @@ function compressionOf({ args, operation, address }: OptionContext): Compression
 }
 
 export function formatOptions(context: OptionContext): TarOptions {
-  return { format: formatOf(context), compression: compressionOf(context) };
+  const paxOption = context.args.all('pax-option').map(withPaxTimes);
+  return { format: formatOf(context), compression: compressionOf(context), paxOption };
 }
 
 const INCREMENTAL_OPERATIONS: Operation[] = ['create', ...READING_OPERATIONS];

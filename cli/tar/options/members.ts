@@ -1,25 +1,14 @@
 // Options about members: which are chosen, and how they are stored, restored and renamed.
-import { statSync } from 'node:fs';
 import { basename } from 'node:path';
 import { compressionBySuffix } from '../../../archive/compression/kinds.js';
 import { cacheTag, type FolderTag } from '../../../archive/walking/folder-tags.js';
-import { reasonOf, usageError } from '../../../shared/system/errors.js';
+import { usageError } from '../../../shared/system/errors.js';
 import { parseCount } from '../../../shared/text/counted.js';
-import { fsPath } from '../../../shared/text/names.js';
-import { parseTime } from '../../dates.js';
 import { keywordIn } from '../../keywords.js';
 import type { Argument, Arguments } from '../arguments.js';
+import { readMapFiles } from '../map-files.js';
 import { appliesTo, READING_OPERATIONS, STORING_OPERATIONS, type OptionContext, type TarOptions } from './context.js';
-
-/** Reads a date, or takes the mtime of a file if the text starts with a dot or a slash. */
-function parseTimeOrFile(text: string, flag: string): bigint {
-  if (!/^[./]/.test(text)) return parseTime(text, flag);
-  try {
-    return statSync(fsPath(text), { bigint: true }).mtimeNs;
-  } catch (error) {
-    throw usageError(`${flag} cannot take its date from ${text}: ${reasonOf(error)}`);
-  }
-}
+import { parseTimeOrFile } from './times.js';
 
 const TAG_OPTION = /^exclude-(tag|caches)(?:-(under|all))?$/;
 
@@ -30,6 +19,12 @@ function tagFrom({ name, value }: Argument): FolderTag[] {
   return [kind === 'caches' ? cacheTag(tagReach) : { name: value, reach: tagReach }];
 }
 
+/** To GNU tar, 0 means every occurrence. */
+function occurrenceOf(context: OptionContext): number | undefined {
+  if (!appliesTo(context, 'occurrence', ['list', 'extract', 'compare', 'delete'])) return undefined;
+  return context.args.read('occurrence', (text, flag) => parseCount(text || '1', flag)) || undefined;
+}
+
 export function choosingOptions(context: OptionContext): TarOptions {
   const { args } = context;
   appliesTo(context, 'same-order', READING_OPERATIONS);
@@ -38,11 +33,15 @@ export function choosingOptions(context: OptionContext): TarOptions {
   const since = threshold && parseTimeOrFile(threshold.value, `--${threshold.name}`);
   return {
     excludeVcs: args.flag('exclude-vcs'),
+    excludeVcsIgnores: args.flag('exclude-vcs-ignores'),
+    excludeIgnore: args.all('exclude-ignore'),
+    excludeIgnoreRecursive: args.all('exclude-ignore-recursive'),
     excludeBackups: args.flag('exclude-backups'),
     excludeTags: args.inOrder.flatMap(tagFrom),
     newer: threshold?.name === 'newer' ? since : undefined,
     newerMtime: threshold?.name === 'newer-mtime' ? since : undefined,
     oneFileSystem: args.flag('one-file-system'),
+    occurrence: occurrenceOf(context),
     startingFile: appliesTo(context, 'starting-file', READING_OPERATIONS) ? args.last('starting-file') : undefined,
   };
 }
@@ -51,6 +50,8 @@ export function choosingOptions(context: OptionContext): TarOptions {
 const ORDERS = { name: 'name', inode: 'inode', none: 'name' } as const;
 /** For both methods we read without changing the access time. */
 const ATIME_METHODS = { replace: true, system: true };
+const HOLE_DETECTIONS = { seek: 'seek', raw: 'raw' } as const;
+const SPARSE_VERSIONS = { '0': '0.0', '0.0': '0.0', '0.1': '0.1', '1.0': '1.0' } as const;
 
 export function storingOptions(context: OptionContext): TarOptions {
   const { args } = context;
@@ -59,9 +60,13 @@ export function storingOptions(context: OptionContext): TarOptions {
     hardDereference: args.flag('hard-dereference'),
     checkLinks: args.flag('check-links'),
     sparse: args.flag('sparse'),
+    holeDetection: args.read('hole-detection', (text, flag) => keywordIn(HOLE_DETECTIONS, text, flag)),
+    sparseVersion: args.read('sparse-version', (text, flag) => keywordIn(SPARSE_VERSIONS, text, flag)),
     sort: args.read('sort', (text, flag) => keywordIn(ORDERS, text, flag)),
     owner: args.last('owner'),
     group: args.last('group'),
+    ownerMap: readMapFiles(args.all('owner-map'), 'users'),
+    groupMap: readMapFiles(args.all('group-map'), 'groups'),
     mode: args.last('mode'),
     mtime: args.read('mtime', parseTimeOrFile),
     clampMtime: args.flag('clamp-mtime'),

@@ -18,7 +18,7 @@ const KEYWORDS: Record<string, Warning[]> = {
   ...Object.fromEntries(OURS.map((kind) => [kind, [kind]])),
   ...Object.fromEntries(IGNORED_KEYWORDS.map((keyword) => [keyword, []])),
 };
-const TOTALS_SIGNALS = { hup: 'SIGHUP', int: 'SIGINT', quit: 'SIGQUIT', usr1: 'SIGUSR1', usr2: 'SIGUSR2' } as const;
+const SIGNALS = { hup: 'SIGHUP', int: 'SIGINT', quit: 'SIGQUIT', usr1: 'SIGUSR1', usr2: 'SIGUSR2' } as const;
 
 function warningsOf(args: Arguments): Warnings {
   const warnings: Warnings = { 'omitted-dir': args.has('show-omitted-dirs') };
@@ -38,10 +38,20 @@ export function verbosityOf({ args, operation }: OptionContext, hasNames: boolea
   return args.all('verbose').length + Number(showsAnyway);
 }
 
+function signalNamed(name: string, flag: string): NodeJS.Signals {
+  return keywordIn(SIGNALS, name.replace(/^SIG/i, ''), flag);
+}
+
+/** The signals for which a checkpoint waits. */
+export function awaitedSignals(args: Arguments): NodeJS.Signals[] {
+  const waits = args.all('checkpoint-action').filter((action) => action.startsWith('wait='));
+  return waits.map((action) => signalNamed(action.slice('wait='.length), 'the action wait'));
+}
+
 /** The signals on which the totals are printed. */
 export function totalsSignals(args: Arguments): NodeJS.Signals[] {
   const names = args.all('totals').filter(Boolean);
-  return names.map((name) => keywordIn(TOTALS_SIGNALS, name.replace(/^SIG/i, ''), '--totals'));
+  return names.map((name) => signalNamed(name, '--totals'));
 }
 
 function checkIndexFile({ args, address }: OptionContext): void {
@@ -54,5 +64,5 @@ function checkIndexFile({ args, address }: OptionContext): void {
 export function messageOptions(context: OptionContext): TarOptions {
   const { args } = context;
   checkIndexFile(context);
-  return { warnings: warningsOf(args) };
+  return { warnings: warningsOf(args), recordByRecord: awaitedSignals(args).length > 0 };
 }

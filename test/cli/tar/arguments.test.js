@@ -30,11 +30,11 @@ test('the help names every option, in lines that fit a wide terminal', (t) => {
 });
 
 const MISTAKES = [
-  ['-cf b.tar --pax-option=a=b empty', /no option --pax-option.*tapewire run tar/],
+  ['-cf b.tar --quoting-style=c empty', /no option --quoting-style.*tapewire run tar/],
   ['-cf b.tar --exlude=a empty', /did you mean --exclude\?/],
   ['-cf b.tar --index-file=./b.tar empty', /would replace the archive/],
   ['-cyf b.tar empty', /no option -y/],
-  ['-cf b.tar --checkpoint-action=wait=USR1 empty', /tapewire run tar/],
+  ['-cf b.tar --checkpoint-action=dance empty', /tapewire run tar/],
   ['-cf b.tar --transform=s/a/b empty', /has the form s\/REGEX/],
   ['-cf b.tar --transform=s/\\(/b/ empty', /not a regular expression/],
   ['-cf b.tar --transform=s/a/\\1/ empty', /refers to a group/],
