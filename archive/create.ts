@@ -6,6 +6,7 @@ import { usageError } from '../shared/system/errors.js';
 import { identityOfTarget, isSameFile } from '../shared/system/file-identity.js';
 import { fsPath } from '../shared/text/names.js';
 import { ChangeTracker, type TrackerOptions } from './incremental/change-tracker.js';
+import { mixedSources } from './incremental/shared-folders.js';
 import { checkSnapshotWritable, loadSnapshot, saveSnapshot } from './incremental/snapshot-file.js';
 import { warnOfUnknownOptions } from './known-options.js';
 import { checkOldCopyOptions, OldCopies, type OldCopyOptions } from './old-copies.js';
@@ -197,6 +198,7 @@ export async function createArchive(
         dirtyPages,
         stored,
         mayRepeat,
+        mixed: changes && mixedSources(sources, options, changes),
         archive: identityOfTarget(target),
       }),
     );

@@ -1,6 +1,7 @@
 // Writes what a walk finds into an archive. Makes no call on the tree itself.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { TapeError } from '../../shared/system/errors.js';
+import { SharedFolders, type MixedSources } from '../incremental/shared-folders.js';
 import type { Reporter, ReporterOptions } from '../reporter.js';
 import { childOf, typeOf, type FileStats } from '../system/paths.js';
 import { BLOCK } from '../tar/block.js';
@@ -28,6 +29,8 @@ export interface StoreHooks {
   onPadded?: ((name: string) => void) | undefined;
   /** Whether even a file with one name may be met twice. */
   mayRepeat?: boolean | undefined;
+  /** Set if the sources lie in different places, and so may share folders in the archive. */
+  mixed?: MixedSources | undefined;
 }
 
 const SHRANK = 'the file shrank while it was read, so zeros stand in for its end';
@@ -37,6 +40,7 @@ const SOCKET = 'tar cannot hold a socket; exclude it';
 export class FileStorer implements Visitor {
   private readonly links: HardLinks;
   private readonly members: MemberMaker;
+  private readonly sharedFolders: SharedFolders | undefined;
 
   constructor(
     private readonly reader: EntryReader,
@@ -50,6 +54,8 @@ export class FileStorer implements Visitor {
       { ...options, numericOwner: options.numericOwner || writer.format === 'v7' },
       reporter,
     );
+    this.sharedFolders =
+      hooks.mixed && new SharedFolders(hooks.mixed, (name) => this.members.storedName(name), reporter);
   }
 
   /** Returns whether the object is stored exactly, or need not be. If not, a problem has been reported. */
@@ -117,6 +123,9 @@ export class FileStorer implements Visitor {
     }
     this.hooks.onOpened?.(entry.found);
     const member = reporter.tryGet(name, 'cannot read', () => members.memberFor(entry), 'failed-read');
+    if (member?.listing && this.sharedFolders) {
+      member.listing = this.sharedFolders.completed(member.name, member.listing);
+    }
     const firstName = key && this.links.firstNameOf(key);
     return member && firstName ? members.hardLink(member, firstName) : member;
   }

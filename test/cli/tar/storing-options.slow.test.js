@@ -1,4 +1,4 @@
-// Holes, maps of owners, files of patterns, and a checkpoint's wait.
+// Holes, maps of owners, files of patterns, listings of mixed sources, and a checkpoint's wait.
 import { testScripts } from '../../support/tar-scripts.js';
 
 const SPARSE_FILE = `s=$(printf %0120d 0); seq 5000 >$s; truncate -s 1M $s; head -c 8192 /dev/zero >>$s
@@ -97,6 +97,26 @@ testScripts(
     ],
   },
   { setup: TREE },
+);
+
+testScripts(
+  {
+    'the listing of one source does not delete the files of another with -G': [
+      `t -cGf a.tar top -C a . -C ../b .
+      for tar in tar t; do mkdir $tar; touch $tar/old; $tar -xGf a.tar -C $tar; (cd $tar; echo * s/*); done`,
+      'one s top two s/1 s/2\n'.repeat(2),
+    ],
+    'a level keeps an unchanged source that lies outside the listed folder': [
+      `cd a; for level in 0 1; do t -cf ../$level.tar -g ../snap ../top . ../b/s 2>/dev/null; done
+      mkdir ../out; cd ../out; for level in 0 1; do tar -xGf ../$level.tar; done; echo * b/s/*`,
+      'b one s top b/s/2\n',
+    ],
+    'a level fails if two folders have one name in it': [
+      'mkdir s; cd a; t -cf ../0.tar -g ../snap s ../s 2>/dev/null; refused -cf ../1.tar -g ../snap s ../s',
+      /s\/: two folders are stored under this name/,
+    ],
+  },
+  { setup: 'mkdir -p a/s b/s; touch top a/one a/s/1 b/two b/s/2' },
 );
 
 /** `begin` starts a tar in the background, and returns once it has reached its first checkpoint. */
