@@ -46,7 +46,7 @@ class Comparer {
   async compare(member: Member, reader: TarReader): Promise<void> {
     const { reporter } = this;
     const differs = (how: string): void => reporter.reportProblem(member.name, 'ERR_DIFFERS', how, 'inexact');
-    const fd = reporter.tryGet(member.name, 'cannot compare', () => {
+    const file = reporter.tryGet(member.name, 'cannot compare', () => {
       const path = this.destination.pathFor(member.name);
       if (path === undefined) return undefined;
       reporter.countMember(member);
@@ -54,11 +54,22 @@ class Comparer {
       for (const how of stats ? this.differences(member, path, stats) : ['it does not exist']) differs(how);
       const comparable =
         member.type === 'file' && stats && typeOf(stats) === 'file' && stats.size === BigInt(member.size);
-      return comparable ? this.open(member.name, path) : undefined;
+      return comparable ? { fd: this.open(member.name, path), stats } : undefined;
     });
-    if (fd === undefined) return;
-    const isSame = await this.content.isSame(member, reader, fd).finally(() => closeSync(fd));
-    if (!isSame) differs('the contents differ');
+    if (!file) return;
+    const how = await this.contentDifference(member, reader, file).finally(() => closeSync(file.fd));
+    if (how) differs(how);
+  }
+
+  private async contentDifference(
+    member: Member,
+    reader: TarReader,
+    { fd, stats }: { fd: number; stats: FileStats },
+  ): Promise<string | undefined> {
+    if (!(await this.content.isSame(member, reader, fd))) return 'the contents differ';
+    // Reading does not notice a change behind it, an added end, or the loss of a hole at the end.
+    const isUnchanged = this.reporter.tryGet(member.name, 'cannot check', () => quickCalls().isUnchanged(fd, stats));
+    return isUnchanged === false ? 'the file changed while it was compared' : undefined;
   }
 
   private open(name: string, path: string): number {

@@ -132,6 +132,11 @@ testScripts(
       done; done`,
       '1 1\n'.repeat(4),
     ],
+    '-d notices a file that changes while it is compared': [
+      `truncate -s 1M f; tar -cSf a.tar f; signal=USR1; begin tapewire tar -df a.tar >out
+      truncate -s 900K f; kill -USR1 $!; wait $! || echo $?; cat out`,
+      '1\nf: the file changed while it was compared\n',
+    ],
     'a wait can be cancelled': [
       'signal=USR2; begin tapewire tar -cf a.tar f; kill $!; wait $! || echo failed; refused -tf a.tar >rest',
       'failed\n',
