@@ -7,7 +7,7 @@ import { aclOfFile, hasAcl, modeWithoutAcl, modeWithoutStoredAcl } from './attri
 import { wholeObjectOf } from './extract.js';
 import { Reporter, type Progress } from './reporter.js';
 import { OpenArchive, type ReadOptions } from './open-archive.js';
-import { codesByName, transformedListing } from './renaming/listings.js';
+import { codesByName } from './renaming/listings.js';
 import { ContentComparer } from './restoring/content-comparer.js';
 import { Destination, type DestinationOptions } from './restoring/destination.js';
 import { MetadataSetter } from './restoring/metadata.js';
@@ -110,8 +110,7 @@ class Comparer {
   }
 
   private matchesListing({ name, listing = [] }: Member, folder: string): boolean {
-    const { transform } = this.destination.names;
-    const listed = codesByName(transform ? transformedListing(listing, name, transform, this.reporter) : listing);
+    const listed = codesByName(this.destination.names.listingFor(name, listing));
     const present = this.tree.namesIn(childOf(folder, '.'));
     return present.length === listed.size && present.every((child) => listed.has(child));
   }

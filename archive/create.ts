@@ -172,6 +172,7 @@ export async function createArchive(
         dirtyPages,
         stored,
         mayRepeat,
+        hasListings: changes !== undefined,
         archive: identityOfTarget(target),
       }),
     );

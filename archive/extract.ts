@@ -2,6 +2,7 @@ import { nameOfTarget, type Target } from '../client/open-address.js';
 import { usageError } from '../shared/system/errors.js';
 import { counted } from '../shared/text/counted.js';
 import { ACCESS_ACL, takesAttribute } from './attributes/choice.js';
+import { ListedPlaces } from './incremental/listed-places.js';
 import { warnOfUnknownOptions } from './known-options.js';
 import type { Choice } from './member-choice.js';
 import { OpenArchive, type ReadOptions } from './open-archive.js';
@@ -95,6 +96,7 @@ export async function extractMembers(
   options: ExtractOptions,
   reporter: Reporter,
   take: MemberHandler,
+  listed?: ListedPlaces,
 ): Promise<void> {
   const archive = await OpenArchive.open(target, options, reporter);
   const { reader } = archive;
@@ -104,11 +106,13 @@ export async function extractMembers(
     for await (const { member, chosen } of archive.entries()) {
       const check = checks?.checkFor(member);
       if (isVolumeHeader(member)) archive.announce(member);
+      else listed?.note(member);
       const object = chosen && wholeObjectOf(member, reader, reporter);
       if (!object || (needsAdmitting && !(await isAdmitted(member, archive, options)))) continue;
       if (!lacksItsData(object, chosen, archive, reporter)) await take(object, reader, chosen, check);
     }
   });
+  if (listed && archive.damaged) listed.hasLostTrack = true;
 }
 
 /** The flags that protect a file, in the spellings of BSD and Linux. The others are hints, or the file system's own. */
@@ -153,8 +157,14 @@ async function restoreMembers(target: Target, options: ExtractOptions, reporter:
     last = extractor;
     return extractor.extract(member, reader, { check, onFailed });
   };
+  const names = new RestoredNames(options);
+  const listed = options.incremental && !names.isIdle ? new ListedPlaces(names, reporter) : undefined;
   try {
-    await extractMembers(target, options, reporter, take).finally(() => last?.settle());
+    await extractMembers(target, options, reporter, take, listed).finally(() => last?.settle());
+    if (listed && !listed.hasLostTrack) {
+      const inUse = listed.inUse();
+      for (const extractor of extractors.all) await extractor.deleteUnused(inUse);
+    }
     if (reporter.severity === undefined) {
       for (const extractor of extractors.all) await extractor.removeReplaced();
     }

@@ -96,6 +96,8 @@ export class OpenArchive {
       ignoreZeros: options.ignoreZeros,
       place: () => placeOf(reporter.address, start, options),
       onDamage: (reason) => this.reportDamage(reason),
+      onFlaw: (name, { reason, isHarmless }) =>
+        isHarmless ? options.onNotice?.(`${name}: ${reason}`) : reporter.reportProblem(name, 'ERR_DAMAGED', reason),
     });
     this.choice = new MemberChoice(options);
     this.names = names;
@@ -158,7 +160,8 @@ export class OpenArchive {
     // GNU tar gives such a folder the size of its listing.
     const hasListing = this.reader.flag === FLAG.directoryWithListing;
     const sized = hasListing ? { ...member, size: leadingDataSize(member, 'gnu') } : member;
-    onEntry({ givenName: member.name, member: this.names.shown(sized), block: this.blockAt(this.reader.memberOffset) });
+    const block = this.blockAt(this.reader.memberOffset, this.reader.headerOffset);
+    onEntry({ givenName: member.name, member: this.names.shown(sized), block });
   }
 
   /**
@@ -219,8 +222,9 @@ export class OpenArchive {
     return this.source.read();
   }
 
-  private blockAt(offset: number): number {
-    return (offset + this.volumes.headerBytes) / BLOCK;
+  /** GNU tar counts the headers of the volumes up to a member's own header, which a long name stands before. */
+  private blockAt(offset: number, headerOffset = offset): number {
+    return (offset + this.volumes.headerBytesBefore(headerOffset)) / BLOCK;
   }
 
   private async checkBehindEnd(): Promise<void> {

@@ -2,9 +2,9 @@ import { throwIfAborted } from '../../shared/system/errors.js';
 import { ByteInput, readToEnd, type ByteSource } from '../tar/bytes.js';
 import { cipherUnitOf, unpaddedCiphertext } from './ciphertext.js';
 import { feed, programFilter } from './filters.js';
+import { Frames } from './frames.js';
 import { damagedStream, gunzipped } from './gunzip.js';
-import { decompressorFor, detectCompression, type Compression } from './kinds.js';
-import { ZstdFrames } from './zstd-frames.js';
+import { decompressorFor, detectCompression, isFramed, type Compression } from './kinds.js';
 
 /** `read` returns the decompressed bytes, and an empty buffer at the end. */
 interface Decompressor {
@@ -19,7 +19,7 @@ async function* withoutPadding(input: ByteInput): AsyncGenerator<Buffer, void> {
   const start = await input.peek(MAGIC_BYTES);
   const cipherUnit = cipherUnitOf(start);
   if (cipherUnit) return yield* unpaddedCiphertext(input, cipherUnit);
-  const frames = detectCompression(start) === 'zstd' ? new ZstdFrames() : undefined;
+  const frames = isFramed(detectCompression(start)) ? new Frames() : undefined;
   for (let chunk = await input.some(Infinity); chunk.length > 0; chunk = await input.some(Infinity)) {
     yield frames?.withoutPadding(chunk) ?? chunk;
   }

@@ -1,4 +1,4 @@
-// The compressions that GNU tar knows, and how each is recognised.
+// The compressions that GNU tar knows, and lz4, and how each is recognised.
 import { TapeError, usageError } from '../../shared/system/errors.js';
 import { findProgram } from '../../shared/system/programs.js';
 import { hasGoodChecksum } from '../tar/block.js';
@@ -21,6 +21,8 @@ const KINDS = {
   compress: { start: /^1f(9d|1e|a0)/, suffixes: ['Z', 'taZ'], readers: ['gzip -d', 'compress -d'] },
   lzip: { start: /^4c5a4950/, suffixes: ['lz'] },
   lzop: { start: /^894c5a4f/, suffixes: ['lzo'] },
+  // The second is the format of `lz4 -l`. GNU tar's -a knows no suffix for lz4.
+  lz4: { start: /^(04224d18|02214c18)/, suffixes: [] },
   // Without its flag, xz takes the zeros that fill a tape's last record for damage.
   lzma: { start: /^(5d0000|ff4c5a4d41)/, suffixes: ['lzma', 'tlz'], readers: ['xz -d --single-stream', 'lzma -d'] },
 } satisfies Record<string, Kind>;
@@ -39,6 +41,16 @@ interface CompressionProgram {
 export type Compression = CompressionName | CompressionProgram;
 
 export const COMPRESSION_NAMES = Object.keys(KINDS) as CompressionName[];
+
+/** Whether GNU tar has an option of this name. */
+export function hasOwnOption(name: CompressionName): name is Exclude<CompressionName, 'lz4'> {
+  return name !== 'lz4';
+}
+
+/** Whether the output is a row of frames, among which the program accepts skippable ones and nothing else. */
+export function isFramed(name: CompressionName | undefined): boolean {
+  return name === 'zstd' || name === 'lz4';
+}
 
 export function detectCompression(firstBlock: Buffer): CompressionName | undefined {
   if (hasGoodChecksum(firstBlock)) return undefined;

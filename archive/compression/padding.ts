@@ -1,7 +1,7 @@
 // What may follow a compressor's output on a medium. Most programs take any other byte for damage.
 import { TapeError } from '../../shared/system/errors.js';
-import { detectCompression, type Compression } from './kinds.js';
-import { skippableFrame } from './zstd-frames.js';
+import { skippableFrame } from './frames.js';
+import { detectCompression, isFramed, type Compression } from './kinds.js';
 
 /**
  * A tape takes a short last record, unless its drive is set to fixed blocks. A disk keeps its old bytes behind ours.
@@ -15,7 +15,7 @@ const REFUSAL_REASONS: Partial<Record<MediumEnd, string>> = {
 };
 
 export class Padding {
-  private isZstd = false;
+  private isFramed = false;
 
   constructor(
     private readonly compression: Compression,
@@ -28,7 +28,7 @@ export class Padding {
    */
   checkStart(start: Buffer): void {
     const kind = detectCompression(start);
-    this.isZstd = kind === 'zstd';
+    this.isFramed = isFramed(kind);
     // lzma passes over padding only with a flag, which another program would not be given.
     const takesPadding = typeof this.compression === 'string' || (kind !== undefined && kind !== 'lzma');
     const reason = takesPadding ? undefined : REFUSAL_REASONS[this.end];
@@ -40,6 +40,6 @@ export class Padding {
     const { compression, end, recordSize } = this;
     const isPadded = end === 'fixed blocks' || (end === 'any record' && typeof compression === 'string');
     const gap = isPadded ? (recordSize - (length % recordSize)) % recordSize : 0;
-    return this.isZstd && gap > 0 ? skippableFrame(gap, recordSize) : Buffer.alloc(gap);
+    return this.isFramed && gap > 0 ? skippableFrame(gap, recordSize) : Buffer.alloc(gap);
   }
 }

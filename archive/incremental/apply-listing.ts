@@ -1,7 +1,7 @@
 // Makes a folder match its listing in an incremental archive, before the files that follow are restored.
 import { TapeError } from '../../shared/system/errors.js';
 import type { Reporter } from '../reporter.js';
-import { codesByName, NAME_CODES, transformedListing } from '../renaming/listings.js';
+import { codesByName, NAME_CODES, placeOf } from '../renaming/listings.js';
 import type { Destination } from '../restoring/destination.js';
 import type { SetAside } from '../restoring/set-aside.js';
 import { childOf } from '../system/paths.js';
@@ -21,30 +21,61 @@ function belongs(tree: PinnedTree, path: string, code: string | undefined): bool
   return isFolder === shouldBeFolder;
 }
 
-export async function applyListing(
-  member: Member,
-  folder: string,
-  { destination, setAside }: { destination: Destination; setAside: SetAside },
+interface ListingTools {
+  destination: Destination;
+  setAside: SetAside;
+}
+
+/** Deletes the folder's entries that `stays` rejects. `name` is the folder's name in the archive. */
+async function deleteOthers(
+  { name, folder }: { name: string; folder: string },
+  stays: (child: string, path: string) => boolean,
+  { destination, setAside }: ListingTools,
   reporter: Reporter,
 ): Promise<void> {
-  const { name, listing: stored = [] } = member;
-  const { transform } = destination.names;
-  const listing = transform ? transformedListing(stored, name, transform, reporter) : stored;
-  if (listing.some((entry) => !KNOWN_CODES.includes(entry.charAt(0)))) {
-    throw new TapeError('ERR_DAMAGED', 'its listing is damaged, so nothing in it was deleted');
-  }
-  await replayRenames(listing, destination, reporter);
   const { tree } = destination;
-  if (!tree.lstat(folder)?.isDirectory()) throw new TapeError('ENOTDIR', 'its own listing has moved it away');
-  const codes = codesByName(listing);
   for (const child of tree.namesIn(folder)) {
     const path = childOf(folder, child);
     // No listing names a folder that was set aside, but it must stay until the whole restore has succeeded.
     if (setAside.contains(path)) continue;
     await reporter.tryRunAsync(childOf(name, child), 'cannot delete', async () => {
-      if (belongs(tree, path, codes.get(child)) || !(await reporter.mayDelete(destination.nameOf(path)))) return;
+      if (stays(child, path) || !(await reporter.mayDelete(destination.nameOf(path)))) return;
       reporter.reportAction({ kind: 'delete', name: destination.nameOf(path) });
       await removeTree(tree, path, reporter);
     });
   }
+}
+
+/** If the restore changes names, what the listing does not name is left for `deleteUnused`. */
+export async function applyListing(
+  member: Member,
+  folder: string,
+  tools: ListingTools,
+  reporter: Reporter,
+): Promise<void> {
+  const { destination } = tools;
+  const { tree, names } = destination;
+  const listing = names.listingFor(member.name, member.listing ?? []);
+  if (listing.some((entry) => !KNOWN_CODES.includes(entry.charAt(0)))) {
+    throw new TapeError('ERR_DAMAGED', 'its listing is damaged, so nothing in it was deleted');
+  }
+  await replayRenames(listing, destination, reporter);
+  if (!tree.lstat(folder)?.isDirectory()) throw new TapeError('ENOTDIR', 'its own listing has moved it away');
+  const codes = codesByName(listing);
+  const stays = (child: string, path: string): boolean =>
+    (!names.isIdle && !codes.has(child)) || belongs(tree, path, codes.get(child));
+  await deleteOthers({ name: member.name, folder }, stays, tools, reporter);
+}
+
+/** Deletes what has none of the places `inUse` from a folder whose listing was applied. */
+export async function deleteUnused(
+  listed: { name: string; folder: string },
+  inUse: Set<string>,
+  tools: ListingTools,
+  reporter: Reporter,
+): Promise<void> {
+  const { tree, names } = tools.destination;
+  const place = placeOf(names.nameFor(listed.name) ?? '');
+  if (!tree.lstat(listed.folder)?.isDirectory()) return;
+  await deleteOthers(listed, (child) => inUse.has(childOf(place, child)), tools, reporter);
 }

@@ -19,9 +19,9 @@ function ancestorsOf(path: string): string[] {
   return ancestors;
 }
 
-/** Maps each new path to the old. An empty name is GNU's temporary folder, which joins two entries into one rename. */
-function recordedRenames(listing: string[], destination: Destination): Map<string, string> {
-  const renames = new Map<string, string>();
+/** An empty name is GNU's temporary folder, which joins two entries into one rename. */
+export function renamesIn(listing: string[]): [from: string, to: string][] {
+  const renames: [string, string][] = [];
   let from = '';
   let parked = '';
   for (const entry of listing) {
@@ -29,9 +29,17 @@ function recordedRenames(listing: string[], destination: Destination): Map<strin
     if (entry[0] === 'R') from = name || parked;
     if (entry[0] !== 'T') continue;
     if (name === '') parked = from;
-    if (name === '' || from === '') continue;
+    else if (from !== '') renames.push([from, name]);
+  }
+  return renames;
+}
+
+/** Maps each new path to the old. */
+function recordedRenames(listing: string[], destination: Destination): Map<string, string> {
+  const renames = new Map<string, string>();
+  for (const [from, to] of renamesIn(listing)) {
     const source = destination.pathFor(from);
-    const target = destination.pathFor(name);
+    const target = destination.pathFor(to);
     if (source === destination.root || target === destination.root) {
       throw new TapeError('ERR_OUTSIDE', 'its listing would rename the folder itself');
     }

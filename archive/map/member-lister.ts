@@ -96,7 +96,10 @@ export class MemberLister {
 
   private async listTar(input: ByteInput): Promise<Before> {
     const { events } = this;
-    const reader = new TarReader(input, { onDamage: (reason) => events.onProblem(reason) });
+    const reader = new TarReader(input, {
+      onDamage: (reason) => events.onProblem(reason),
+      onFlaw: (name, { reason }) => events.onProblem(`${name}: ${reason}`),
+    });
     try {
       for (let member = await reader.next(); member; member = await reader.next()) await events.onMember(member);
     } catch (error) {

@@ -1,5 +1,6 @@
 import { withoutTrailingSlashes } from '../patterns.js';
 import type { Member } from '../tar/member.js';
+import { renamedListing } from './listings.js';
 import { transformFor, type NameKind, type NameTransform, type TransformOptions } from './transform.js';
 
 export interface RenameOptions extends TransformOptions {
@@ -43,6 +44,11 @@ export class RestoredNames {
     if (stripped !== undefined) return this.underTopLevel(stripped, this.topLevel);
     // A folder that is stripped away gives the top level its metadata. Its listing would empty that.
     return given.endsWith('/') && !this.options.incremental ? this.topLevel : undefined;
+  }
+
+  /** A folder's listing, under the names that its files are restored with. */
+  listingFor(folder: string, listing: string[]): string[] {
+    return this.isIdle ? listing : renamedListing(listing, folder, (name) => this.nameFor(name)).listing;
   }
 
   /** The member as `tar -t --show-transformed-names` shows it. A name of which nothing is left is empty. */

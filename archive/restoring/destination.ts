@@ -7,6 +7,7 @@ import type { NameKind } from '../renaming/transform.js';
 import { childOf, pathFrom, realPathOf } from '../system/paths.js';
 import { PinnedTree, type LinkCheck } from '../system/pinned-tree.js';
 import { shortPath } from '../system/location.js';
+import { followLinks } from './link-end.js';
 
 export interface DestinationOptions extends RenameOptions {
   /** The folder to work in; the current one by default. */
@@ -64,6 +65,17 @@ export class Destination {
   folderBehind(link: string): string | undefined {
     const folder = realPathOf(shortPath(this.tree.at(link)));
     return this.mayLeadOut(link, () => folder) ? undefined : folder;
+  }
+
+  /** The file that is written for `path` if links are followed. Throws if that may not be written to. */
+  fileBehind(path: string): string {
+    if (!this.tree.lstat(path)?.isSymbolicLink()) return path;
+    const { end, links } = followLinks(path);
+    for (const link of [path, ...links]) this.checkStaysInside(link, () => end);
+    const old = this.tree.lstat(end);
+    if (old?.isDirectory()) throw new TapeError('EISDIR', 'it is a link to a folder; leave out -h to replace the link');
+    // GNU tar writes into no device or FIFO, and replaces the link.
+    return !old || old.isFile() ? end : path;
   }
 
   madeLink(path: string): void {

@@ -2,7 +2,7 @@ import * as fs from 'node:fs';
 import { TapeError } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
 import { fsPath } from '../../shared/text/names.js';
-import { applyListing } from '../incremental/apply-listing.js';
+import { applyListing, deleteUnused } from '../incremental/apply-listing.js';
 import { replayRenames } from '../incremental/renames.js';
 import type { Reporter } from '../reporter.js';
 import { OldCopies } from '../old-copies.js';
@@ -45,6 +45,8 @@ export class Extractor {
   private readonly setAside: SetAside;
   private readonly folders: FolderMaker;
   private readonly files: FileMaker;
+  /** The archive's name of each folder whose listing was applied under changed names. */
+  private readonly listed = new Map<string, string>();
 
   constructor(
     private readonly options: ExtractorOptions,
@@ -101,6 +103,16 @@ export class Extractor {
     return path !== undefined && this.reporter.tryRun(member.name, 'not restored', () => this.makeOther(member, path));
   }
 
+  /** Ends an incremental restore that changes names. Call only if every header of the archive was read. */
+  async deleteUnused(inUse: Set<string>): Promise<void> {
+    const { destination, setAside, reporter } = this;
+    for (const [folder, name] of this.listed) {
+      await reporter.tryRunAsync(name, 'not restored', () =>
+        deleteUnused({ name, folder }, inUse, { destination, setAside }, reporter),
+      );
+    }
+  }
+
   /** Call only if the whole restore has succeeded. Deletes the folders that `recursiveUnlink` has replaced. */
   async removeReplaced(): Promise<void> {
     if (this.options.recursiveUnlink && this.sync()) await this.setAside.remove();
@@ -127,7 +139,8 @@ export class Extractor {
       if (target === destination.root && member.type !== 'directory') {
         throw new TapeError('EISDIR', 'it has the name of the folder itself');
       }
-      return target;
+      const followsLinks = member.type === 'file' && this.oldFiles.keepsLinksToFiles;
+      return target !== undefined && followsLinks ? destination.fileBehind(target) : target;
     });
     if (path !== undefined) reporter.countMember(member);
     return path;
@@ -149,9 +162,10 @@ export class Extractor {
     const folder = reporter.tryGet(member.name, 'not restored', () => this.folders.make(member, path));
     if (folder === undefined) return false;
     if (!member.listing || !this.options.incremental) return true;
-    return reporter.tryRunAsync(member.name, 'not restored', () =>
-      applyListing(member, folder, { destination: this.destination, setAside: this.setAside }, reporter),
-    );
+    return reporter.tryRunAsync(member.name, 'not restored', async () => {
+      await applyListing(member, folder, { destination: this.destination, setAside: this.setAside }, reporter);
+      if (!this.destination.names.isIdle) this.listed.set(folder, name);
+    });
   }
 
   /** The path of the file that a hard link is another name of. */

@@ -23,7 +23,10 @@ export interface OldFileOptions extends OldCopyOptions {
   recursiveUnlink?: boolean;
   /** Keeps a link to a folder where the archive has a folder, and restores through it. */
   keepDirectorySymlink?: boolean;
-  /** Like `keepDirectorySymlink`, and the folder that the link leads to gets the stored owner, mode and time. */
+  /**
+   * Like `keepDirectorySymlink`, and the folder that the link leads to gets the stored owner, mode and time. With
+   * `overwrite`, a link to a file stays too, and that file gets the new content.
+   */
   dereference?: boolean;
 }
 
@@ -68,6 +71,12 @@ export class OldFiles {
       this.reporter.warnIfEnabled('ignore-newer', `${name} is no older than its copy in the archive, and is kept`);
     }
     return !isKeptAsNewer;
+  }
+
+  /** Whether a link stays where the archive has a file. */
+  get keepsLinksToFiles(): boolean {
+    const { backup, dereference, overwrite } = this.options;
+    return Boolean(overwrite && dereference && !backup);
   }
 
   /** Whether a link to a folder stays where the archive has a folder. */

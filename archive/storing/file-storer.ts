@@ -28,6 +28,8 @@ export interface StoreHooks {
   onPadded?: ((name: string) => void) | undefined;
   /** Whether even a file with one name may be met twice. */
   mayRepeat?: boolean | undefined;
+  /** Whether folders are stored with listings. */
+  hasListings?: boolean | undefined;
 }
 
 const SHRANK = 'the file shrank while it was read, so zeros stand in for its end';
@@ -49,6 +51,7 @@ export class FileStorer implements Visitor {
     this.members = new MemberMaker(
       { ...options, numericOwner: options.numericOwner || writer.format === 'v7' },
       reporter,
+      hooks.hasListings,
     );
   }
 
@@ -116,7 +119,8 @@ export class FileStorer implements Visitor {
       return undefined;
     }
     this.hooks.onOpened?.(entry.found);
-    const member = reporter.tryGet(name, 'cannot read', () => members.memberFor(entry), 'failed-read');
+    const listing = members.listingFor(entry.found);
+    const member = reporter.tryGet(name, 'cannot read', () => members.memberFor(entry, listing), 'failed-read');
     const firstName = key && this.links.firstNameOf(key);
     return member && firstName ? members.hardLink(member, firstName) : member;
   }

@@ -8,7 +8,7 @@ import {
   type AttributeOptions,
 } from '../attributes/choice.js';
 import { storeWithoutAcl } from '../attributes/narrowing.js';
-import { transformedListing } from '../renaming/listings.js';
+import { StoredListings } from '../renaming/stored-listings.js';
 import { transformFor, type NameKind, type NameTransform, type TransformOptions } from '../renaming/transform.js';
 import type { Reporter } from '../reporter.js';
 import { loadOwners, type Owners } from '../system/accounts.js';
@@ -17,6 +17,7 @@ import { childOf, typeOf, type FileStats } from '../system/paths.js';
 import { readWholeText } from '../tar/block.js';
 import type { Member } from '../tar/member.js';
 import type { TreeEntry } from '../walking/entry-reader.js';
+import type { Found } from '../walking/found.js';
 import { overridesFor, type OverrideOptions } from './overrides.js';
 
 export interface MemberOptions extends AttributeOptions, OverrideOptions, TransformOptions {}
@@ -43,26 +44,35 @@ export class MemberMaker {
   private readonly owners: Owners | undefined;
   private readonly override: ((member: Member) => void) | undefined;
   private readonly transform: NameTransform | undefined;
+  private readonly listings: StoredListings | undefined;
 
   constructor(
     private readonly options: MemberOptions,
     private readonly reporter: Reporter,
+    hasListings = false,
   ) {
     this.owners = options.numericOwner ? undefined : loadOwners();
     this.override = overridesFor(options);
     this.transform = transformFor(options);
+    this.listings = hasListings && this.transform ? new StoredListings(this.transform, reporter) : undefined;
   }
 
   storedName(name: string, kind: NameKind = 'member'): string {
     return this.transform ? this.transform(name, kind) : name;
   }
 
-  memberFor({ found: { name, stats, listing }, linkTarget, xattrs, acl, flags, extents }: TreeEntry): Member {
+  /** Returns the listing that a folder is stored with. Throws if a transform cannot be squared with the listings. */
+  listingFor({ name, listing }: Found): string[] | undefined {
+    if (!this.listings) return listing;
+    this.listings.noteMember(name, this.storedName(name));
+    return listing && this.listings.add(name, listing);
+  }
+
+  memberFor({ found, linkTarget, xattrs, acl, flags, extents }: TreeEntry, listing = found.listing): Member {
+    const { name, stats } = found;
     const member = this.plainMember(name, stats);
     const { type } = member;
-    if (listing) {
-      member.listing = this.transform ? transformedListing(listing, name, this.transform, this.reporter) : listing;
-    }
+    if (listing) member.listing = listing;
     if (linkTarget !== undefined) member.linkTarget = this.storedName(linkTarget, 'symlink');
     if (type === 'character-device' || type === 'block-device') member.device = splitDevice(stats.rdev);
     if (extents) member.extents = extents;

@@ -3,6 +3,8 @@ import { applyAccessRecord } from './access-records.js';
 import * as layout from './block.js';
 import { badHeader, readNumber, readText, typeFlagOf } from './block.js';
 import type { ArchiveFormat, Member } from './member.js';
+import { isOldStar, OLD_STAR_OWNERS, oldStarDevice } from './old-star.js';
+import { tolerate, type Flaw } from './pax-flaws.js';
 import { decodePaxTime, paxNumber, xattrsIn, type PaxRecords } from './pax.js';
 import { FLAG, typeForFlag } from './type-flags.js';
 
@@ -46,12 +48,22 @@ function applyPaxRecord(member: Member, key: string, value: Buffer): void {
   else applyAccessRecord(member, key, value);
 }
 
-function applyPax(member: Member, records: PaxRecords): void {
+/** A reader that reports flaws also checks the times that no restore uses, as GNU tar does. */
+function applyOrTolerate(member: Member, key: string, value: Buffer, flaws: Flaw[] | undefined): void {
+  try {
+    if (flaws && (key === 'atime' || key === 'ctime')) decodePaxTime(value);
+    else applyPaxRecord(member, key, value);
+  } catch (error) {
+    tolerate(error, member, [key, value], flaws);
+  }
+}
+
+function applyPax(member: Member, records: PaxRecords, flaws: Flaw[] | undefined): void {
   let sparseName: string | undefined;
   for (const [key, value] of records) {
     if (value.length === 0) continue;
     if (key === 'GNU.sparse.name') sparseName = paxText(value);
-    else applyPaxRecord(member, key, value);
+    else applyOrTolerate(member, key, value, flaws);
   }
   // bsdtar 3.6 cuts a long name short in its sparse record, and keeps it whole in `path`.
   const pathIsReal = !member.name.includes('GNUSparseFile.') && records.some(([key]) => key === 'path');
@@ -62,24 +74,30 @@ function applyPax(member: Member, records: PaxRecords): void {
 
 function nameIn(block: Buffer, format: ArchiveFormat | 'unknown'): string {
   const name = readText(block, layout.NAME);
-  const prefix = format === 'ustar' ? readText(block, layout.PREFIX) : '';
+  const prefix = format === 'ustar' || isOldStar(block) ? readText(block, layout.PREFIX) : '';
   return prefix ? `${prefix}/${name}` : name;
+}
+
+function ownerIn(block: Buffer, format: ArchiveFormat | 'unknown', kind: 'user' | 'group'): string {
+  if (format !== 'unknown') return readText(block, kind === 'user' ? layout.USER : layout.GROUP);
+  return isOldStar(block) ? readText(block, OLD_STAR_OWNERS[kind]) : '';
+}
+
+function deviceIn(block: Buffer): Member['device'] {
+  if (isOldStar(block)) return oldStarDevice(block);
+  return { major: readNumber(block, layout.MAJOR, 'device'), minor: readNumber(block, layout.MINOR, 'device') };
 }
 
 /** The fields that only some types of member have. */
 function addFieldsOfType(member: Member, block: Buffer, longLink: string | undefined): void {
   const { type } = member;
   if (type === 'hardlink' || type === 'symlink') member.linkTarget = longLink ?? readText(block, layout.LINK);
-  if (type === 'character-device' || type === 'block-device') {
-    const major = readNumber(block, layout.MAJOR, 'device');
-    const minor = readNumber(block, layout.MINOR, 'device');
-    member.device = { major, minor };
-  }
+  if (type === 'character-device' || type === 'block-device') member.device = deviceIn(block);
   if (type === 'continuation') member.continuedAt = readNumber(block, layout.CONTINUED_AT, 'offset');
 }
 
 /** `size` is still that of the data which follows the header: a sparse map or a listing is not yet taken from it. */
-export function decodeHeader(block: Buffer, { longName, longLink, pax }: Extensions = {}): Member {
+export function decodeHeader(block: Buffer, { longName, longLink, pax }: Extensions = {}, flaws?: Flaw[]): Member {
   const flag = typeFlagOf(block);
   const format = formatOf(block);
   const member: Member = {
@@ -89,14 +107,14 @@ export function decodeHeader(block: Buffer, { longName, longLink, pax }: Extensi
     mode: readNumber(block, layout.MODE, 'mode') & 0o7777,
     uid: readNumber(block, layout.UID, 'uid'),
     gid: readNumber(block, layout.GID, 'gid'),
-    user: format === 'unknown' ? '' : readText(block, layout.USER),
-    group: format === 'unknown' ? '' : readText(block, layout.GROUP),
+    user: ownerIn(block, format, 'user'),
+    group: ownerIn(block, format, 'group'),
     mtime: layout.readTime(block),
   };
   addFieldsOfType(member, block, longLink);
   // Old tars put a size in these headers and no data after them.
   if (flag === FLAG.hardlink || flag === FLAG.directory) member.size = 0;
-  if (pax) applyPax(member, pax);
+  if (pax) applyPax(member, pax, flaws);
   if (member.type === 'file' && member.name.endsWith('/')) member.type = 'directory';
   return member;
 }

@@ -3,6 +3,7 @@ import { badHeader, BLOCK, isGoodHeader, isZeroBlock, MAX_METADATA_BYTES, NAME, 
 import type { ByteInput } from './bytes.js';
 import { formatOf } from './decode-header.js';
 import { identifyForeign, type ForeignPlace } from './foreign.js';
+import type { Flaw } from './pax-flaws.js';
 import { FLAG } from './type-flags.js';
 
 export interface ReaderOptions {
@@ -12,6 +13,8 @@ export interface ReaderOptions {
   place?: () => ForeignPlace;
   /** Called for each place where members may be missing. Reading continues. */
   onDamage(reason: string): void;
+  /** Called for a bad pax record that the member can do without. If this is unset, its header counts as damaged. */
+  onFlaw?(name: string, flaw: Flaw): void;
 }
 
 const SLASH = 0x2f;

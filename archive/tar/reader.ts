@@ -6,6 +6,7 @@ import { HeaderBlocks, type ReaderOptions } from './header-blocks.js';
 import { MemberData } from './member-data.js';
 import { bareMember, dataSize, type ArchiveFormat, type Member, type MemberType } from './member.js';
 import { decodePax, paxNumber, type PaxRecords } from './pax.js';
+import type { Flaw } from './pax-flaws.js';
 import { checkExtents, isPaxSparse, paxSparseSize, readPaxMap, readSlotMap } from './sparse.js';
 import { FLAG, isExtensionFlag } from './type-flags.js';
 
@@ -71,7 +72,7 @@ export class TarReader {
 
   constructor(
     private readonly input: ByteInput,
-    options: ReaderOptions,
+    private readonly options: ReaderOptions,
   ) {
     this.data = new MemberData(input);
     this.blocks = new HeaderBlocks(input, options, () => this.data.cutShort());
@@ -85,6 +86,11 @@ export class TarReader {
   /** Where GNU tar takes the member to start: at its long name, but behind its pax records. */
   get memberOffset(): number {
     return this.records.length > 0 ? this.blocks.lastHeaderAt : this.blocks.firstHeaderAt;
+  }
+
+  /** Where the member's own header is. */
+  get headerOffset(): number {
+    return this.blocks.lastHeaderAt;
   }
 
   /** Where the end blocks start, once they have been met. */
@@ -117,7 +123,9 @@ export class TarReader {
   }
 
   private decode(header: Buffer, extensions: Extensions): Member {
-    const member = decodeHeader(header, extensions);
+    const flaws: Flaw[] | undefined = extensions.pax && this.options.onFlaw && [];
+    const member = decodeHeader(header, extensions, flaws);
+    if (flaws) for (const flaw of flaws) this.options.onFlaw?.(member.name, flaw);
     const format = extensions.pax ? 'pax' : formatOf(header);
     if (format !== 'unknown' && this.format !== 'pax') this.format = format;
     this.records = extensions.pax ?? [];

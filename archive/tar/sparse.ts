@@ -1,6 +1,7 @@
 // The maps of sparse files: the header slots of GNU tar and of star, and the pax forms 0.0, 0.1 and 1.0.
 import { badHeader, BLOCK, padded, readNumber, REAL_SIZE, writeNumber, type Field } from './block.js';
 import type { Extent } from './member.js';
+import { isOldStar } from './old-star.js';
 import { paxNumber, type PaxRecords } from './pax.js';
 
 const SLOT = 24;
@@ -64,6 +65,7 @@ export function writeSlots(header: Buffer, extents: Extent[]): Buffer[] {
 }
 
 function isFromStar(header: Buffer): boolean {
+  if (isOldStar(header)) return true;
   const [start, width] = STAR_TIMES;
   return /^([0-7].{10} ){2}$/s.test(header.toString('latin1', start, start + width));
 }

@@ -97,6 +97,9 @@ export class VolumeReader implements ByteSource {
   openMember: () => OpenMember | undefined = () => undefined;
   /** The bytes that later volumes' headers have taken so far. They are not part of the stream. */
   headerBytes = 0;
+  /** For each later volume: where it starts in the stream, and `headerBytes` from there on. */
+  private readonly starts: { offset: number; headerBytes: number }[] = [];
+  private streamBytes = 0;
   private readonly changer: VolumeChanger | undefined;
   private readonly sequence: VolumeSequence = { volume: undefined, label: undefined, crc: undefined };
   /** Bytes at the start of the stream that the CRC does not cover. */
@@ -138,6 +141,7 @@ export class VolumeReader implements ByteSource {
     for (;;) {
       const bytes = await this.volume.input.some(Infinity);
       if (!this.changer) return bytes;
+      this.streamBytes += bytes.length;
       const counted = bytes.subarray(this.uncounted);
       this.uncounted -= bytes.length - counted.length;
       if (this.sequence.crc !== undefined && counted.length > 0) this.sequence.crc = crc32(counted, this.sequence.crc);
@@ -147,6 +151,11 @@ export class VolumeReader implements ByteSource {
       await this.changer.change(wanted, (target) => this.accept(target, wanted));
       this.reporter.progress.volumes++;
     }
+  }
+
+  /** The part of `headerBytes` that lies before this offset of the stream. */
+  headerBytesBefore(offset: number): number {
+    return this.starts.findLast((start) => start.offset <= offset)?.headerBytes ?? 0;
   }
 
   async skip(bytes: number): Promise<boolean> {
@@ -221,6 +230,7 @@ export class VolumeReader implements ByteSource {
       this.volume = volume;
       this.target = target;
       this.headerBytes += header.length;
+      this.starts.push({ offset: this.streamBytes, headerBytes: this.headerBytes });
       this.closed = false;
     } catch (error) {
       await volume.close().catch(() => undefined);

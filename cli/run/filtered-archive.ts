@@ -1,6 +1,6 @@
 // GNU tar fills the last record of a remote archive with zeros, also behind the output of -I PROGRAM. A compressor's
 // data is whole in spite of them, but age, gpg and openssl take them for a part of it.
-import { detectCompression } from '../../archive/compression/kinds.js';
+import { detectCompression, hasOwnOption } from '../../archive/compression/kinds.js';
 import { BLOCK, hasGoodChecksum, isZeroBlock } from '../../archive/tar/block.js';
 import { BaseDevice } from '../../shared/device/base-device.js';
 import type { BulkDevice, TapeOperation, TapeStatus, Whence } from '../../shared/device/device.js';
@@ -14,7 +14,8 @@ export const NO_OUTPUT = 'the program of -I gave no output, so nothing was writt
 function toleratesPadding(record: Uint8Array): boolean {
   const block = Buffer.alloc(BLOCK);
   block.set(record.subarray(0, BLOCK));
-  return hasGoodChecksum(block) || isZeroBlock(block) || detectCompression(block) !== undefined;
+  const compression = detectCompression(block);
+  return hasGoodChecksum(block) || isZeroBlock(block) || (compression !== undefined && hasOwnOption(compression));
 }
 
 /** Opens its device only once the first record is of a known format, so that a refusal truncates nothing. */

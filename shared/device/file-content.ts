@@ -22,8 +22,8 @@ const BLOCK = 512;
 const TAR = { mtime: 136, checksum: 148, type: 156 };
 const DUMP = { block: 1024, date: 4, magic: 24, label: 676, folder: 696, magicValue: 60012, endType: 5 };
 const CPIO_MAGIC = /^(07070[127]|\xc7\x71|\x71\xc7)/;
-/** These are gzip, zstd, xz and bzip2. */
-const COMPRESSED_MAGIC = /^(1f8b08|28b52ffd|fd377a585a00|425a68)/;
+/** These are gzip, zstd, xz, bzip2, lz4 in its two formats, lzip, lzop and compress. */
+const COMPRESSED_MAGIC = /^(1f8b08|28b52ffd|fd377a585a00|425a68|04224d18|02214c18|4c5a4950|894c5a4f|1f9d)/;
 const MAX_LABEL_LENGTH = 200;
 const ZEROS = Buffer.alloc(BLOCK);
 

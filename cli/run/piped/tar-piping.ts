@@ -1,4 +1,4 @@
-import { detectCompression } from '../../../archive/compression/kinds.js';
+import { detectCompression, hasOwnOption } from '../../../archive/compression/kinds.js';
 import { BLOCK } from '../../../archive/tar/block.js';
 import type { TarLine } from '../tar-line.js';
 import { recordSizeOf, remotePlaceOf, type Piping } from './piping.js';
@@ -21,7 +21,7 @@ function accessOf(line: TarLine): Piping['access'] | undefined {
 function readingOptions(line: TarLine, firstRecord: Buffer | undefined): string[] {
   const start = firstRecord && Buffer.concat([firstRecord], BLOCK);
   const compression = start && !line.namesCompressor ? detectCompression(start) : undefined;
-  return ['--read-full-records', ...(compression ? [`--${compression}`] : [])];
+  return ['--read-full-records', ...(compression && hasOwnOption(compression) ? [`--${compression}`] : [])];
 }
 
 /** Call only for a command line that streams. */

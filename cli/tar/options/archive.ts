@@ -2,6 +2,7 @@
 import {
   COMPRESSION_NAMES,
   compressionBySuffix,
+  hasOwnOption,
   type Compression,
   type CompressionName,
 } from '../../../archive/compression/kinds.js';
@@ -83,7 +84,7 @@ function formatOf({ args, operation }: OptionContext): ArchiveFormat | undefined
 }
 
 function compressionOf({ args, operation, address }: OptionContext): Compression | undefined {
-  const named = args.oneOf(...COMPRESSION_NAMES, 'use-compress-program');
+  const named = args.oneOf(...COMPRESSION_NAMES.filter(hasOwnOption), 'use-compress-program');
   const goesBySuffix = operation === 'create' && args.toggle('auto-compress', 'no-auto-compress');
   const bySuffix = goesBySuffix ? compressionBySuffix(address) : undefined;
   if (bySuffix) return bySuffix;
@@ -103,7 +104,9 @@ function parseLevel(text: string): 0 | undefined {
 }
 
 export function incrementalOptions(context: OptionContext): TarOptions {
-  const { args } = context;
+  const { args, operation } = context;
+  // Archives are joined as they are, so GNU tar neither reads nor writes the snapshot.
+  if (operation === 'concatenate') return {};
   const isListed = appliesTo(context, 'listed-incremental', INCREMENTAL_OPERATIONS);
   if (args.has('level') && !isListed) complain('tapewire', '--level has no effect without -g');
   return {

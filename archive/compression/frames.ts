@@ -1,10 +1,11 @@
-// Unlike the other decompressors, zstd takes the zeros that fill a tape's last record for damage.
+// Unlike the other decompressors, zstd and lz4 take the zeros that fill a tape's last record for damage.
 
-const FRAME = 0xfd2fb528;
+const ZSTD_FRAME = 0xfd2fb528;
+const LZ4_FRAME = 0x184d2204;
 const SKIPPABLE = 0x184d2a50;
 const SKIPPABLE_HEAD = 8;
 
-/** Padding that zstd passes over: `gap` bytes, and one more record if that is too few for a frame. */
+/** Padding that both pass over: `gap` bytes, and one more record if that is too few for a frame. */
 export function skippableFrame(gap: number, recordSize: number): Buffer {
   const frame = Buffer.alloc(gap < SKIPPABLE_HEAD ? gap + recordSize : gap);
   frame.writeUInt32LE(SKIPPABLE);
@@ -33,7 +34,7 @@ function headerBytesAfter(descriptor: number): number {
 }
 
 /** Starts after a frame's magic number. */
-function* walkFrame(): Walk {
+function* walkZstdFrame(): Walk {
   const descriptor = yield { skip: 0, read: 1 };
   const hasChecksum = (descriptor & 4) !== 0;
   let skip = headerBytesAfter(descriptor);
@@ -46,6 +47,19 @@ function* walkFrame(): Walk {
   }
 }
 
+/** Starts after a frame's magic number. */
+function* walkLz4Frame(): Walk {
+  const flags = yield { skip: 0, read: 1 };
+  const bytesIf = (flag: number, bytes: number): number => (flags & flag ? bytes : 0);
+  // The header goes on with the size of blocks, the content's size, a dictionary and its own checksum.
+  let skip = 1 + bytesIf(0x08, 8) + bytesIf(0x01, 4) + 1;
+  for (;;) {
+    const blockHeader = yield { skip, read: 4 };
+    if (blockHeader === 0) return bytesIf(0x04, CHECKSUM_BYTES);
+    skip = (blockHeader & 0x7fffffff) + bytesIf(0x10, CHECKSUM_BYTES);
+  }
+}
+
 /** Ends at anything that is no frame. */
 function* framing(): Generator<Step, void, number> {
   let skip = 0;
@@ -53,14 +67,15 @@ function* framing(): Generator<Step, void, number> {
     const lowByte = yield { skip, read: 1, startsFrame: true };
     const highBytes = yield { skip: 0, read: 3 };
     const magic = lowByte + 256 * highBytes;
-    if (magic === FRAME) skip = yield* walkFrame();
+    if (magic === ZSTD_FRAME) skip = yield* walkZstdFrame();
+    else if (magic === LZ4_FRAME) skip = yield* walkLz4Frame();
     else if (magic - (magic % 16) === SKIPPABLE) skip = yield { skip: 0, read: 4 };
     else return;
   }
 }
 
-/** Follows the framing of a zstd stream (RFC 8878), to find where its padding starts. */
-export class ZstdFrames {
+/** Follows the framing of a zstd stream (RFC 8878) or an lz4 stream, to find where its padding starts. */
+export class Frames {
   private readonly steps = framing();
   private step = this.steps.next(0).value;
   private bytes: number[] = [];

@@ -1,0 +1,88 @@
+// Levels whose names are changed, by a transform or by stripping, lose no file to a listing.
+import { bash, PATH_WITH_OUR_PROGRAMS, tapewireWith, tempFolder } from '../../support/programs.js';
+import { testWith } from '../../support/needs.js';
+
+const test = testWith('tar');
+
+async function site() {
+  const cwd = tempFolder();
+  const sh = (script) => bash(script, { cwd, env: { PATH: PATH_WITH_OUR_PROGRAMS } });
+  await sh('mkdir -p src/a/x src/b/x out; touch src/a/f src/a/gone src/a/x/1 src/b/k src/b/x/2; sleep 0.05');
+  const files = async () => (await sh('find out -type f -printf "%P\\n" | LC_ALL=C sort')).trim().split('\n');
+  return { sh, files, ...tapewireWith({ cwd }) };
+}
+
+for (const transform of ['s,src/a/f,src/b/f,', 's,src/b/k,src/a/k,', 's,src/a,src/b,', 's,src/b/k,src/a/new/k,']) {
+  test(`storing a level with ${transform} is refused, and leaves no snapshot`, async (t) => {
+    const { attempt, sh } = await site();
+    const { status, stderr } = await attempt(`tar -g snap --transform ${transform} -cf 0.tar src`);
+    t.is(status, 2);
+    t.regex(stderr, /the transform puts .*src\/.* restoring a level would delete it/);
+    await sh('! test -e snap');
+  });
+}
+
+for (const [transform, source, moved] of [
+  ['s,^\\./,top/,', '-C src .', 'top/a/f'],
+  ['s,^src/,elsewhere/,', 'src', 'elsewhere/a/f'],
+  ['s,src/a/f,src/a/new/f,', 'src', 'src/a/new/f'],
+]) {
+  test(`GNU tar keeps every file of levels that were stored with ${transform}`, async (t) => {
+    const { ok, sh, files } = await site();
+    for (const level of [0, 1]) await ok(`tar -g snap --transform ${transform} -cf ${level}.tar ${source}`);
+    await sh('tar -xGf 0.tar -C out; tar -xGf 1.tar -C out');
+    const restored = await files();
+    t.is(restored.length, 5);
+    t.true(restored.includes(moved));
+  });
+}
+
+const RESTORES = [
+  ['--transform s,src/a/f,src/b/f,', ['src/a/x/1', 'src/b/f', 'src/b/k', 'src/b/x/2']],
+  ['--transform s,src/b/k,src/a/k,', ['src/a/f', 'src/a/k', 'src/a/x/1', 'src/b/x/2']],
+  ['--transform s,src/a,src/b,', ['src/b/f', 'src/b/k', 'src/b/x/1', 'src/b/x/2']],
+  // No listing is that of the top, so nothing is deleted there.
+  ['--strip-components=2', ['f', 'gone', 'k', 'x/1', 'x/2']],
+];
+
+for (const [option, wanted] of RESTORES) {
+  test(`restoring levels with ${option} deletes only what was deleted`, async (t) => {
+    const { ok, sh, files } = await site();
+    await sh('tar -g snap -cf 0.tar src; rm src/a/gone; tar -g snap -cf 1.tar src');
+    for (const level of [0, 1]) await ok(`tar -xGf ${level}.tar -C out ${option}`);
+    t.deepEqual(await files(), wanted);
+  });
+}
+
+test('a folder that is restored alone keeps what the transform has brought from another', async (t) => {
+  const { ok, sh, files } = await site();
+  await sh('tar -g snap -cf 0.tar src; tar -g snap -cf 1.tar src');
+  await ok('tar -xGf 0.tar -C out --transform s,src/a/f,src/b/f,');
+  await ok('tar -xGf 1.tar -C out --transform s,src/a/f,src/b/f, src/b');
+  t.true((await files()).includes('src/b/f'));
+});
+
+test('-A joins levels under -g without touching the snapshot, and they restore under other names', async (t) => {
+  const { ok, sh, files } = await site();
+  await sh('tar -g snap -cf all.tar src; rm -r src/a/gone src/b/x; tar -g snap -cf 1.tar src; cp snap before');
+  await ok('tar -Af all.tar -g snap 1.tar');
+  await sh('cmp snap before');
+  await ok('tar -xGf all.tar -C out --transform s,src/a/f,src/b/f,');
+  t.deepEqual(await files(), ['src/a/x/1', 'src/b/f', 'src/b/k']);
+});
+
+for (const [renamed, transform, status, kept] of [
+  ['a', 's,src/a/f,src/b/f,', 2, 'src/b/f'],
+  ['b', 's,src/a/f,src/b/f,', 2, 'src/c/f'],
+  ['a', 's,^src,top,', 0, 'top/c/f'],
+]) {
+  test(`a level in which ${renamed} is renamed gives status ${status} with ${transform}, and loses nothing`, async (t) => {
+    const { ok, attempt, sh, files } = await site();
+    await sh(`tar -g snap -cf 0.tar src; mv src/${renamed} src/c; tar -g snap -cf 1.tar src`);
+    await ok(`tar -xGf 0.tar -C out --transform ${transform}`);
+    t.like(await attempt(`tar -xGf 1.tar -C out --transform ${transform}`), { status });
+    const restored = await files();
+    t.is(restored.length, 5);
+    t.true(restored.includes(kept));
+  });
+}
