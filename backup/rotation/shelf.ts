@@ -33,7 +33,7 @@ function refusalToWrite(tape: ListedTape): Refusal | undefined {
   if (tape.cleaning) return refusal('it is a cleaning cartridge');
   if (tape.writeProtected) return refusal('it is protected');
   if (isInAnotherDrive(tape)) return refusal(`drive ${tape.drive} has it`);
-  if (tape.mailSlot && tape.drive === null) return refusal('it lies in a mail slot');
+  if (tape.mailSlot && (tape.drive === null || tape.borrowed)) return refusal('it lies in a mail slot');
   return tape.problem === undefined ? undefined : refusal(tape.problem);
 }
 

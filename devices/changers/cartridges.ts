@@ -1,7 +1,8 @@
 // The cartridges of a library by name, and where each may go.
 import { isInAnotherDrive, type ListedTape } from '../../shared/device/changer.js';
 import { TapeError, usageError } from '../../shared/system/errors.js';
-import type { Inventory, LibraryDrive } from './mtx-output.js';
+import { counted } from '../../shared/text/counted.js';
+import type { Inventory, LibraryDrive, Slot } from './mtx-output.js';
 
 export const isCleaningBarcode = (barcode: string | undefined): boolean => /^CLN/i.test(barcode ?? '');
 
@@ -37,6 +38,11 @@ export function listCartridges({ drives, slots }: Inventory, own: number): Liste
   return [...inDrives, ...inSlots];
 }
 
+/** Whether the tape is a cartridge that is named only after where it is. */
+export function hasNoBarcode({ name, mailSlot }: ListedTape): boolean {
+  return mailSlot !== undefined && /^(slot|drive)-\d+$/.test(name);
+}
+
 export function cartridgesNamed(name: string, cartridges: ListedTape[]): ListedTape[] {
   const wanted = name.toLowerCase();
   const inSlot = cartridges.filter(({ slot, drive }) => drive === null && `slot-${slot}` === wanted);
@@ -58,27 +64,49 @@ export function cartridgeToLoad(name: string, cartridges: ListedTape[]): ListedT
   return cartridge;
 }
 
-/** Returns the slot that the cartridge came from, or else a free one. Never a mail slot, where it could be taken. */
-export function homeSlotFor({ source }: LibraryDrive, { slots, drives }: Inventory): number {
-  const free = slots.filter(({ full }) => !full);
-  const storage = free.filter(({ mailSlot }) => !mailSlot);
-  const unreserved = storage.filter(({ slot }) => !drives.some((drive) => drive.full && drive.source === slot));
-  const home = free.find(({ slot }) => slot === source) ?? unreserved[0] ?? storage[0];
-  if (home) return home.slot;
+/** Returns the drive whose cartridge has no barcode, and would lose its name if another went into this slot. */
+function driveThatNeeds(slot: number, own: LibraryDrive, { drives }: Inventory): LibraryDrive | undefined {
+  return drives.find((other) => other !== own && other.source === slot && other.barcode === undefined);
+}
+
+function freeSlotsFor(own: LibraryDrive, inventory: Inventory): Slot[] {
+  return inventory.slots.filter(({ slot, full }) => !full && !driveThatNeeds(slot, own, inventory));
+}
+
+/** Returns the slot that the cartridge belongs in, or else a free one. That is no mail slot, where it could be taken. */
+export function homeSlotFor(own: LibraryDrive, inventory: Inventory): number {
+  const home = own.source ?? freeSlotsFor(own, inventory).find(({ mailSlot }) => !mailSlot)?.slot;
+  if (home !== undefined) return home;
   throw new TapeError('EBUSY', 'the library has no free slot for the tape in the drive; take a cartridge out');
 }
 
-export function freeMailSlot({ slots }: Inventory): number {
-  const free = slots.find(({ mailSlot, full }) => mailSlot && !full);
+export function freeMailSlot(own: LibraryDrive, inventory: Inventory): number {
+  const free = freeSlotsFor(own, inventory).find(({ mailSlot }) => mailSlot);
   if (free) return free.slot;
   throw new TapeError('ENOSPC', 'the library has no free mail slot');
 }
 
-export function checkSlotIsFree(wanted: number, { slots }: Inventory): void {
-  const found = slots.find(({ slot }) => slot === wanted);
-  if (!found) throw new TapeError('ENOENT', `there is no slot ${wanted}; the library has 1 to ${slots.length}`);
-  if (!found.full) return;
-  const free = slots.filter(({ full }) => !full).map(({ slot, mailSlot }) => (mailSlot ? `${slot} (mail)` : slot));
-  const next = free.length > 0 ? `try slot ${free.slice(-8).join(' or ')}` : 'so is every other';
-  throw new TapeError('EBUSY', `slot ${wanted} is full; ${next}`);
+export function checkSlotIsFree(wanted: number, own: LibraryDrive, inventory: Inventory): void {
+  const found = inventory.slots.find(({ slot }) => slot === wanted);
+  if (!found) {
+    throw new TapeError(
+      'ENOENT',
+      `there is no slot ${wanted}; the library has ${counted(inventory.slots.length, 'slot')}`,
+    );
+  }
+  const other = driveThatNeeds(wanted, own, inventory);
+  if (!found.full && !other) return;
+  const free = freeSlotsFor(own, inventory).map(({ slot, mailSlot }) => (mailSlot ? `${slot} (mail)` : slot));
+  const next = free.length > 0 ? `try slot ${free.slice(-8).join(' or ')}` : 'no other is free';
+  const state = other ? `is kept for the cartridge in drive ${other.drive}, which has no barcode` : 'is full';
+  throw new TapeError('EBUSY', `slot ${wanted} ${state}; ${next}`);
+}
+
+/** Throws if the barcode does not tell the drive's cartridge from another in the library. */
+export function uniqueBarcodeOf(own: LibraryDrive, { drives, slots }: Inventory): string | undefined {
+  const { barcode } = own;
+  if (barcode === undefined || ![...drives, ...slots].some((it) => it !== own && it.barcode === barcode)) {
+    return barcode;
+  }
+  throw new TapeError('EINVAL', `two cartridges have the barcode ${barcode}; give one of them another`);
 }

@@ -7,6 +7,7 @@ import type { StNode } from '../real/st-node.js';
 import { isNamedOwner, SERVER_OWNER, type TapeUser } from '../tape-user.js';
 import { CartridgeOwners } from './cartridge-owners.js';
 import { ANY_CARTRIDGE, CartridgeWrites } from './cartridge-writes.js';
+import { LoadedBarcode } from './loaded-barcode.js';
 import { RobotChanger } from './robot-changer.js';
 import type { RobotSettings } from './robot.js';
 import { WriteRecorder } from './write-recorder.js';
@@ -25,8 +26,8 @@ async function refuseIfItMayBeForeign(drive: RealDrive, user: TapeUser, owners: 
 }
 
 /** The robot is asked only if its answer can matter. */
-async function barcodeToNote(changer: RobotChanger, owners: CartridgeOwners): Promise<string | undefined> {
-  const barcode = owners.hasNamedOwners() ? await changer.barcode(ANY_CARTRIDGE) : undefined;
+async function barcodeToNote(loaded: LoadedBarcode, owners: CartridgeOwners): Promise<string | undefined> {
+  const barcode = owners.hasNamedOwners() ? await loaded.get(ANY_CARTRIDGE) : undefined;
   if (barcode === undefined || barcode === ANY_CARTRIDGE) return barcode;
   return isNamedOwner(owners.ownerOf(barcode)) ? barcode : undefined;
 }
@@ -38,15 +39,21 @@ export async function openLibraryDrive(
   flags: OpenFlags,
   options: RealDriveOptions & { user?: TapeUser | undefined },
 ): Promise<RealDrive> {
-  const changer = new RobotChanger(robot, node, options);
-  const barcode = (): Promise<string | undefined> => changer.barcode();
+  const loaded = new LoadedBarcode(new RobotChanger(robot, node, options));
+  const barcode = (): Promise<string | undefined> => loaded.get();
   const { user } = options;
   const state = driveStateIn(options.dataFolder);
   const owners = new CartridgeOwners(state.folder);
   const writes = new CartridgeWrites(state);
-  const watcher = new WriteRecorder(writes, user?.id ?? SERVER_OWNER, () => barcodeToNote(changer, owners));
-  const inLibrary = { ...options, barcode, watcher, emptyTimeoutMs: EMPTY_TIMEOUT_MS };
-  if (!user) return RealDrive.open(node, flags, inLibrary);
+  const watcher = new WriteRecorder(writes, user?.id ?? SERVER_OWNER, () => barcodeToNote(loaded, owners));
+  const beforeTapeLeaves = (): void => loaded.release();
+  const inLibrary = { ...options, barcode, beforeTapeLeaves, watcher, emptyTimeoutMs: EMPTY_TIMEOUT_MS };
+  const open = async (hooks: RealDriveOptions): Promise<RealDrive> => {
+    const opened = await RealDrive.open(node, flags, { ...inLibrary, ...hooks });
+    if (!flags.nonBlocking) loaded.hold();
+    return opened;
+  };
+  if (!user) return open({});
 
   // The first check spares the cartridge a rewind. Only the second is reliable: an open drive's tape cannot change.
   await owners.checkLoaded(user, barcode);
@@ -55,7 +62,7 @@ export async function openLibraryDrive(
     const name = await barcode();
     return name === undefined ? undefined : { owner: owners.ownerOf(name), lastWrite: writes.lastWriteOf(name) };
   };
-  const drive = await RealDrive.open(node, flags, { ...inLibrary, beforeWriteAtStart, tapeNotes });
+  const drive = await open({ beforeWriteAtStart, tapeNotes });
   try {
     await owners.checkLoaded(user, barcode);
     if (state.isFallback) await refuseIfItMayBeForeign(drive, user, owners);

@@ -1,4 +1,4 @@
-import { noChanger, type Changer } from '../../shared/device/changer.js';
+import { noChanger } from '../../shared/device/changer.js';
 import type { BulkDevice, OpenFlags } from '../../shared/device/device.js';
 import { loanFileOf, locateDrive, openLocal, openVirtualDrive, turnLockOf, type LocalOptions } from '../open-local.js';
 import type { TurnLock } from '../turn-lock.js';
@@ -13,7 +13,7 @@ export function changerOfVirtualDrive(
   drive: number,
   principal: Principal,
   { user, signal, turn }: LocalOptions = {},
-): Changer {
+): LendingChanger {
   const open = (flags: OpenFlags): Promise<BulkDevice> =>
     openVirtualDrive(store, { drive, rewinds: false }, flags, { turn });
   const inner = new VirtualChanger(store, drive, principal, user?.id);
@@ -22,7 +22,7 @@ export function changerOfVirtualDrive(
 }
 
 /** The changer of the drive that a path on this machine names. */
-export function changerOf(path: string, principal: Principal, options: LocalOptions): Changer {
+export function changerOf(path: string, principal: Principal, options: LocalOptions): LendingChanger {
   const drive = locateDrive(path, options);
   if (!drive) throw noChanger('this is no drive, so it has no tapes to change; name one such as /dev/rmt0');
   if (drive.kind === 'virtual') return changerOfVirtualDrive(drive.store, drive.name.drive, principal, options);

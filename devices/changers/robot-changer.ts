@@ -1,4 +1,5 @@
 import { noChanger, type ListedTape } from '../../shared/device/changer.js';
+import type { TapeStatus } from '../../shared/device/device.js';
 import { hasCode, reasonOf, TapeError, usageError } from '../../shared/system/errors.js';
 import { announceClosing } from '../busy-wait.js';
 import { driveStateIn } from '../drive-state.js';
@@ -7,10 +8,20 @@ import { StHandle } from '../real/st-handle.js';
 import type { StNode } from '../real/st-node.js';
 import { CartridgeOwners } from './cartridge-owners.js';
 import { CartridgeWrites } from './cartridge-writes.js';
-import { cartridgeToLoad, checkSlotIsFree, freeMailSlot, homeSlotFor, listCartridges } from './cartridges.js';
-import type { PlainChange, PlainChanger } from './lending-changer.js';
+import {
+  cartridgeToLoad,
+  checkSlotIsFree,
+  freeMailSlot,
+  hasNoBarcode,
+  homeSlotFor,
+  listCartridges,
+  uniqueBarcodeOf,
+} from './cartridges.js';
+import { LastLoads } from './last-loads.js';
+import type { Decide, PlainChange, PlainChanger } from './lending-changer.js';
 import type { Inventory, LibraryDrive } from './mtx-output.js';
 import { Robot, type RobotSettings } from './robot.js';
+import { withTrueSources } from './source-slots.js';
 
 interface LibraryState {
   inventory: Inventory;
@@ -20,7 +31,13 @@ interface LibraryState {
 /** The library's state while we have the drive open, so that nobody else can be using it. */
 interface LockedState extends LibraryState {
   handle: StHandle;
-  isOnline: boolean;
+  flags: TapeStatus['flags'];
+}
+
+export interface LoadedCartridge {
+  /** Whether the library has a cartridge in the drive. */
+  isThere: boolean;
+  barcode: string | undefined;
 }
 
 const BY_HAND = {
@@ -33,6 +50,7 @@ const BY_HAND = {
 /** The cartridges of a real library, as one of its drives sees them. */
 export class RobotChanger implements PlainChanger {
   private readonly robot: Robot;
+  private readonly lastLoads: LastLoads;
 
   constructor(
     settings: RobotSettings,
@@ -40,10 +58,58 @@ export class RobotChanger implements PlainChanger {
     private readonly options: Omit<WaitOptions, 'emptyTimeoutMs'> & { dataFolder?: string | undefined },
   ) {
     this.robot = new Robot(settings, options);
+    this.lastLoads = new LastLoads(driveStateIn(options.dataFolder).folder, this.robot.path);
   }
 
   async list(): Promise<ListedTape[]> {
-    const { inventory, own } = await this.robot.locked(() => this.readState());
+    return this.tapesIn(await this.robot.locked(() => this.readState()));
+  }
+
+  async change(change: PlainChange): Promise<void> {
+    if (change.action !== 'load' && change.action !== 'unload') throw noChanger(BY_HAND[change.action]);
+    await this.move(async () => change);
+  }
+
+  /** The drive is open and the robot is locked from the one inventory to the last move, so it cannot grow stale. */
+  async move(decide: Decide): Promise<void> {
+    let hasLoaded = false;
+    await this.withDriveOpen(async (state) => {
+      const { inventory, own, flags } = state;
+      const change = await decide({ tapes: this.tapesIn(state), isAtStart: async () => flags.includes('BOT') });
+      hasLoaded = change?.action === 'load';
+      if (change?.action === 'load') await this.load(change.names, state);
+      else if (change) await this.unload(state, change.toMailSlot ? freeMailSlot(own, inventory) : change.slot);
+    });
+    if (!hasLoaded) return;
+    const handle = await openWhenReady(this.node, { access: 'read' }, this.options);
+    // Not every drive reports a new cartridge to the driver, whose counts would then be those of the last tape.
+    await announceClosing(this.node.key, () => handle.operate('rewind').finally(() => handle.close()));
+  }
+
+  /** Returns undefined if the robot does not know. That must not stop a job whose tape is already in the drive. */
+  async loaded(): Promise<LoadedCartridge | undefined> {
+    try {
+      const { own, inventory } = await this.robot.locked(() => this.readState());
+      return { isThere: own.full, barcode: uniqueBarcodeOf(own, inventory) };
+    } catch (error) {
+      if (hasCode(error, 'ABORT_ERR')) throw error;
+      if (hasCode(error, 'ENOTSUP')) return { isThere: false, barcode: undefined };
+      this.options.onNotice?.(`warning: the barcode is not known: ${reasonOf(error)}`);
+      return undefined;
+    }
+  }
+
+  private async readState(): Promise<LibraryState> {
+    const printed = await this.robot.inventory();
+    const identifiers = await this.robot.identifiers();
+    const inventory = withTrueSources(printed, {
+      reported: identifiers.map(({ source }) => source),
+      lastLoads: printed.drives.map(({ drive }) => this.lastLoads.read(drive)),
+    });
+    return { inventory, own: this.robot.findDrive(this.node, inventory, identifiers) };
+  }
+
+  private tapesIn({ inventory, own }: LibraryState): ListedTape[] {
     const state = driveStateIn(this.options.dataFolder);
     const owners = new CartridgeOwners(state.folder);
     const writes = new CartridgeWrites(state);
@@ -53,39 +119,13 @@ export class RobotChanger implements PlainChanger {
     });
   }
 
-  async change(change: PlainChange): Promise<void> {
-    if (change.action === 'load') return this.load(change.names);
-    if (change.action !== 'unload') throw noChanger(BY_HAND[change.action]);
-    await this.withDriveOpen((state) =>
-      this.unload(state, change.toMailSlot ? freeMailSlot(state.inventory) : change.slot),
-    );
-  }
-
-  /** A library that is out of order must not stop a job whose tape is already in the drive. */
-  async barcode(ifOutOfOrder?: string): Promise<string | undefined> {
-    try {
-      const { own } = await this.robot.locked(() => this.readState());
-      return own.barcode;
-    } catch (error) {
-      if (hasCode(error, 'ABORT_ERR')) throw error;
-      if (hasCode(error, 'ENOTSUP')) return undefined;
-      this.options.onNotice?.(`warning: the barcode is not known: ${reasonOf(error)}`);
-      return ifOutOfOrder;
-    }
-  }
-
-  private async readState(): Promise<LibraryState> {
-    const inventory = await this.robot.inventory();
-    return { inventory, own: await this.robot.findDrive(this.node, inventory) };
-  }
-
   private async withDriveOpen(work: (state: LockedState) => Promise<unknown>): Promise<void> {
     const handle = await StHandle.open(this.node.withoutRewind(), { access: 'read' }, this.options.signal);
     const readAndWork = async (): Promise<void> => {
       const state = await this.readState();
-      const isOnline = (await handle.status()).flags.includes('ONLINE');
-      if (isOnline && !state.own.full) throw this.wrongDrive(state.own);
-      await work({ ...state, handle, isOnline });
+      const { flags } = await handle.status();
+      if (flags.includes('ONLINE') && !state.own.full) throw this.wrongDrive(state.own);
+      await work({ ...state, handle, flags });
     };
     // Announced as a close, so that other openers wait for the robot.
     await announceClosing(this.node.key, () =>
@@ -99,31 +139,27 @@ export class RobotChanger implements PlainChanger {
   }
 
   /** Unloads the drive, and returns the slot that its cartridge has gone to. */
-  private async unload(
-    { inventory, own, handle, isOnline }: LockedState,
-    wanted?: number,
-  ): Promise<number | undefined> {
+  private async unload({ inventory, own, handle, flags }: LockedState, wanted?: number): Promise<number | undefined> {
     if (!own.full) return undefined;
-    if (wanted !== undefined) checkSlotIsFree(wanted, inventory);
+    if (wanted !== undefined) checkSlotIsFree(wanted, own, inventory);
     const slot = wanted ?? homeSlotFor(own, inventory);
     // Some libraries cannot take a cartridge that the drive has not ejected.
-    if (isOnline) await handle.operate('offline');
+    if (flags.includes('ONLINE')) await handle.operate('offline');
     await this.robot.move('unload', slot, own.drive);
+    await this.lastLoads.remove(own.drive);
     return slot;
   }
 
-  private async load([name, another]: string[]): Promise<void> {
+  private async load([name, another]: string[], state: LockedState): Promise<void> {
+    const { inventory, own, flags } = state;
     if (name === undefined || another !== undefined) throw usageError("a library's drive has no stack; name one tape");
-    await this.withDriveOpen(async (state) => {
-      const cartridge = cartridgeToLoad(name, listCartridges(state.inventory, state.own.drive));
-      if (cartridge.loaded && state.isOnline) return;
-      const home = await this.unload(state);
-      // A cartridge that the drive had ejected goes back in through its slot.
-      const from = cartridge.loaded ? home : cartridge.slot;
-      if (from !== undefined) await this.robot.move('load', from, state.own.drive);
-    });
-    const handle = await openWhenReady(this.node, { access: 'read' }, this.options);
-    // Not every drive reports a new cartridge to the driver, whose counts would then be those of the last tape.
-    await announceClosing(this.node.key, () => handle.operate('rewind').finally(() => handle.close()));
+    const cartridge = cartridgeToLoad(name, listCartridges(inventory, own.drive));
+    if (cartridge.loaded && flags.includes('ONLINE')) return;
+    const home = await this.unload(state);
+    // A cartridge that the drive had ejected goes back in through its slot.
+    const from = cartridge.loaded ? home : cartridge.slot;
+    if (from === undefined) return;
+    await this.lastLoads.save(own.drive, { slot: from, barcode: hasNoBarcode(cartridge) ? undefined : cartridge.name });
+    await this.robot.move('load', from, own.drive);
   }
 }

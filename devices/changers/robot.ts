@@ -3,7 +3,7 @@ import { parseChangerSetting } from '../../shared/device/changer-setting.js';
 import { noChanger } from '../../shared/device/changer.js';
 import { hasCode, TapeError } from '../../shared/system/errors.js';
 import { StNode } from '../real/st-node.js';
-import { numberOfDrive, readDriveIdentifiers } from './drive-identifiers.js';
+import { numberOfDrive, readDriveIdentifiers, type DriveIdentifier } from './drive-identifiers.js';
 import { parseStatus, type Inventory, type LibraryDrive } from './mtx-output.js';
 import { findMtx, openChangerNode, runMtx, withChangerLocked, type MtxOptions } from './mtx.js';
 
@@ -61,35 +61,42 @@ export class Robot {
     await runMtx([direction, slot, drive], this.mtx);
   }
 
+  /** Needs no lock, and does not run mtx. */
+  identifiers(): Promise<DriveIdentifier[]> {
+    return readDriveIdentifiers(this.path);
+  }
+
   /** Throws `ENOTSUP` if the drive is not in this library. Never guesses among several drives. */
-  async findDrive(node: StNode, { drives }: Inventory): Promise<LibraryDrive> {
-    const number = this.namedDrives
-      ? await this.numberAsNamed(node, this.namedDrives)
-      : await this.numberBySerial(node, drives.length);
+  findDrive(node: StNode, { drives }: Inventory, identifiers: DriveIdentifier[]): LibraryDrive {
+    // A list of another length is not in mtx's numbering, so a number from it could be the neighbour's.
+    const usable = identifiers.length === drives.length ? identifiers : [];
+    const isOnlyDrive = drives.length === 1 && identifiers.every(({ text }) => text === '');
+    const number = this.numberOf(node, usable, isOnlyDrive);
     const found = drives.find(({ drive }) => drive === number);
     if (found) return found;
     throw noChanger(`${node.path} is not a drive of the changer ${this.path}; if it is, ${this.namingAdvice}`);
   }
 
+  /** Returns mtx's number for the drive, or undefined if it is not in this library. */
+  numberOf(node: StNode, identifiers: DriveIdentifier[], isOnlyDrive = false): number | undefined {
+    const bySerial = numberOfDrive(identifiers, node.identity);
+    if (this.namedDrives) return this.numberAsNamed(node, this.namedDrives, bySerial);
+    if (identifiers.some(({ text }) => text !== '')) return bySerial;
+    const served = new Set(this.settings.devices.flatMap((path) => StNode.at(path)?.key ?? []));
+    if (isOnlyDrive && served.size === 1) return 0;
+    throw new TapeError('ENODEV', `the changer does not say which of its drives is ${node.path}; ${this.namingAdvice}`);
+  }
+
   private get namingAdvice(): string {
-    return `name the library's drives in its own order, as in --changer ${this.path}=/dev/nst1,/dev/nst0`;
+    return `name the library's drives in the order of "mtx status", as in --changer ${this.path}=/dev/nst1,/dev/nst0`;
   }
 
   /** A wrong order would take the cartridge out of a drive that is in use, so serial numbers have a veto. */
-  private async numberAsNamed(node: StNode, namedDrives: string[]): Promise<number> {
+  private numberAsNamed(node: StNode, namedDrives: string[], bySerial: number | undefined): number | undefined {
     const named = namedDrives.findIndex((path) => path !== '' && StNode.at(path)?.key === node.key);
-    if (named < 0) return named;
-    const bySerial = numberOfDrive(await readDriveIdentifiers(this.path), node.identity);
+    if (named < 0) return undefined;
     if (bySerial === undefined || bySerial === named) return named;
     const mismatch = `by its serial number, ${node.path} is the library's drive ${bySerial}, not ${named}`;
     throw new TapeError('ENODEV', `${mismatch}; correct the order in --changer, or leave the drives out`);
-  }
-
-  private async numberBySerial(node: StNode, driveCount: number): Promise<number | undefined> {
-    const identifiers = await readDriveIdentifiers(this.path);
-    if (identifiers.some(({ text }) => text !== '')) return numberOfDrive(identifiers, node.identity);
-    const served = new Set(this.settings.devices.flatMap((path) => StNode.at(path)?.key ?? []));
-    if (driveCount === 1 && served.size === 1) return 0;
-    throw new TapeError('ENODEV', `the changer does not say which of its drives is ${node.path}; ${this.namingAdvice}`);
   }
 }

@@ -63,6 +63,8 @@ export interface RealDriveOptions extends WaitOptions {
   dataFolder?: string | undefined;
   /** Asks the drive's library which cartridge is loaded. */
   barcode?: (() => Promise<string | undefined>) | undefined;
+  /** Called before an operation after which the drive may have another cartridge. */
+  beforeTapeLeaves?: (() => void) | undefined;
   /** Called before a write at the start of the tape. If it rejects, nothing is written. */
   beforeWriteAtStart?: (() => Promise<void>) | undefined;
   watcher?: WriteWatcher | undefined;
@@ -256,7 +258,10 @@ export class RealDrive extends BaseDevice {
   /** Tells the watcher of an operation that is about to begin. Returns whether that will leave no record on the tape. */
   private async announce(operation: TapeOperation, count: number): Promise<boolean> {
     const { watcher } = this.options;
-    if (MAY_CHANGE_TAPES.includes(operation)) await watcher?.finish();
+    if (MAY_CHANGE_TAPES.includes(operation)) {
+      this.options.beforeTapeLeaves?.();
+      await watcher?.finish();
+    }
     const changes = operation === 'erase' || (WRITES_MARKS.includes(operation) && count > 0);
     if (!watcher || !changes || this.flags.access === 'read') return false;
     const isAtStart = await this.isAtStart();

@@ -28,6 +28,12 @@ function readSysfs(path: string): Buffer {
   }
 }
 
+/** Of any SCSI device that has a character node. It is empty if it is not known. */
+export function serialNumberOf(rdev: number): string {
+  const page = readSysfs(`/sys/dev/char/${majorOf(rdev)}:${minorOf(rdev)}/device/vpd_pg80`);
+  return scsiText(page.subarray(PAGE_HEADER_BYTES));
+}
+
 /** One name of a drive of the Linux st driver. */
 export class StNode {
   /** The key is the same for every name of one drive. */
@@ -81,7 +87,7 @@ export class StNode {
       vendor: scsiText(this.deviceAttribute('vendor')),
       model: scsiText(this.deviceAttribute('model')),
       firmware: scsiText(this.deviceAttribute('rev')),
-      serial: scsiText(this.deviceAttribute('vpd_pg80').subarray(PAGE_HEADER_BYTES)),
+      serial: serialNumberOf(this.rdev),
     };
   }
 

@@ -1,4 +1,5 @@
 import { cartridgesNamed } from '../../devices/changers/cartridges.js';
+import type { LendingChanger } from '../../devices/changers/lending-changer.js';
 import type { TapeUser } from '../../devices/tape-user.js';
 import { isInAnotherDrive, type Changer, type ListedTape, type TapeChange } from '../../shared/device/changer.js';
 import { TapeError } from '../../shared/system/errors.js';
@@ -32,14 +33,14 @@ function tapesMeantBy(name: string, tapes: ListedTape[]): ListedTape[] {
 export class GuardedChanger implements Changer {
   /** `ownDrives` returns the changer's numbers for the user's drives, or undefined for all drives. */
   constructor(
-    private readonly inner: Changer,
+    private readonly inner: LendingChanger,
     private readonly permission: Permission,
     private readonly ownDrives: () => Promise<number[] | undefined>,
     private readonly user?: TapeUser,
   ) {}
 
   async list(): Promise<ListedTape[]> {
-    const { visible } = await this.partitionTapes();
+    const { visible } = await this.partitionTapes(await this.inner.list());
     const { right, recycleRule } = this.permission;
     return right === 'append'
       ? visible.map((tape) => ({ ...tape, recycling: recyclingOf(tape, recycleRule) }))
@@ -53,8 +54,8 @@ export class GuardedChanger implements Changer {
       this.require('write', 'choose a slot');
     }
     const names = namesIn(change);
-    if (names.length > 0) await this.checkTapes(change, names);
-    await this.inner.change(change);
+    const run = (tapes: ListedTape[]): Promise<void> => this.checkTapes(change, names, tapes);
+    await this.inner.change(change, names.length > 0 ? { names, run } : undefined);
   }
 
   private require(least: Right, action: string): void {
@@ -63,8 +64,8 @@ export class GuardedChanger implements Changer {
     throw new TapeError('EACCES', `this login may only ${right}, so it cannot ${action}; ask the server's owner`);
   }
 
-  private async checkTapes(change: TapeChange, names: string[]): Promise<void> {
-    const { visible, hidden } = await this.partitionTapes(names);
+  private async checkTapes(change: TapeChange, names: string[], tapes: ListedTape[]): Promise<void> {
+    const { visible, hidden } = await this.partitionTapes(tapes);
     for (const name of names) {
       const foreign = tapesMeantBy(name, [...visible, ...hidden]).find((tape) => hidden.includes(tape));
       if (!foreign) continue;
@@ -81,8 +82,7 @@ export class GuardedChanger implements Changer {
     return this.user?.mayUse(tape) === false;
   }
 
-  private async partitionTapes(wanted?: string[]): Promise<{ visible: ListedTape[]; hidden: ListedTape[] }> {
-    const tapes = await this.inner.list(wanted);
+  private async partitionTapes(tapes: ListedTape[]): Promise<{ visible: ListedTape[]; hidden: ListedTape[] }> {
     const own = tapes.some(isInAnotherDrive) ? await this.ownDrives() : undefined;
     const isHidden = (tape: ListedTape): boolean =>
       this.isForeign(tape) || (isInAnotherDrive(tape) && own?.includes(tape.drive ?? -1) === false);

@@ -147,11 +147,12 @@ export class Hardware {
 
   private async takeInventory(robot: Robot): Promise<LibraryStatus> {
     const inventory = await robot.inventory();
+    const identifiers = await robot.identifiers();
     const devices = new Map<number, string | undefined>();
     let problem: string | undefined;
     for (const { node, names } of this.exportedDrives()) {
       try {
-        const { drive } = await robot.findDrive(node, inventory);
+        const { drive } = robot.findDrive(node, inventory, identifiers);
         devices.set(drive, names[0]);
       } catch (error) {
         if (!hasCode(error, 'ENOTSUP')) problem = reasonOf(error);

@@ -31,7 +31,8 @@ test('two cartridges with one barcode are told apart by their slots', (t) => {
 });
 
 test('a cartridge of unknown origin is never put into a mail slot', (t) => {
-  t.is(homeSlotFor(inventory.drives[0], inventory), 1);
+  const shared = parseStatus(STATUS.replace('1 Loaded)', '1 Loaded):VolumeTag = A00002L9'));
+  t.is(homeSlotFor(shared.drives[0], shared), 1);
   const full = parseStatus(STATUS.replace('1:Empty', '1:Full'));
   t.throws(() => homeSlotFor(full.drives[0], full), { message: /no free slot/ });
 });

@@ -32,10 +32,17 @@ guestTest('setpriv')("it survives them without root's powers, with the sg node a
   assertPassesInGuest(t, ...WITHOUT_POWERS, 'node', 'test/guest/habits-suite.js'),
 );
 
-// This test comes last, since its library stays attached.
+// These tests come last, since their library stays attached.
 guestTest(
   'mtx',
   'tgtd',
   'iscsistart',
   'mt-st',
 )("a library works through mtx and tgt's changer", (t) => assertPassesInGuest(t, 'library-suite.js'));
+
+guestTest(
+  'mtx',
+  'tgtd',
+  'iscsistart',
+  'mt-st',
+)('a change of tapes takes one inventory, and keeps slots', (t) => assertPassesInGuest(t, 'library-calls-suite.js'));
