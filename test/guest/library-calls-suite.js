@@ -40,13 +40,9 @@ const other = await openChanger('/dev/nst2', options);
 const inStorage = async () =>
   (await local.list()).filter(({ drive, cleaning, mailSlot }) => drive === null && !cleaning && !mailSlot);
 
-async function emptyDrive() {
-  shell('mt-st -f /dev/nst0 offline');
-  await local.unload();
-}
-
 // Whatever an earlier suite has left, the other drive gets the mail slot's cartridge, and three are in storage.
-await emptyDrive();
+shell('mt-st -f /dev/nst0 offline');
+await local.unload();
 await other.unload();
 await other.load('slot-5');
 const [first, second, third] = await inStorage();
@@ -59,6 +55,7 @@ async function callsOf(work) {
 }
 
 const CHANGE = 'status unload load';
+const statuses = (count) => Array(count).fill('status').join(' ');
 
 async function checkChanges(changer) {
   const seen = [
@@ -71,7 +68,7 @@ async function checkChanges(changer) {
 }
 
 async function withBlankTapes() {
-  await emptyDrive();
+  await local.unload();
   newTape({ capacity: 200_000, reserve: 200_000 });
   shell('mt-st -f /dev/nst0 offline');
   await local.load(first.name);
@@ -111,7 +108,7 @@ await runChecks(
       assert.equal(seen, `status ${CHANGE} status`);
     },
 
-    async 'a backup and a restore take one inventory for each choice, change and open'() {
+    async 'a backup and a restore take one inventory for each list, change and open'() {
       await withBlankTapes();
       const plan = join(home, 'plan.toml');
       writeFileSync(plan, 'tape = "/dev/nst0"\nfolders = ["source"]\ncatalog = "catalog"\ntapes = "TW*"\n');
@@ -119,7 +116,10 @@ await runChecks(
         await callsOf(() => backUp(plan, { ...options, level: 0 })),
         await callsOf(() => restore(plan, { ...options, to: join(home, 'restored') })),
       ];
-      assert.deepEqual(seen, ['BACKUP', 'RESTORE']);
+      assert.deepEqual(seen, [
+        `${statuses(4)} ${CHANGE} ${statuses(3)}`,
+        `${statuses(2)} ${CHANGE} ${statuses(2)} ${CHANGE} ${statuses(3)}`,
+      ]);
     },
 
     async 'an open drive forgets its name when it gives up its tape'() {
@@ -137,7 +137,7 @@ await runChecks(
     },
 
     async 'cartridges without barcodes keep their slots, though the library forgets them'() {
-      await emptyDrive();
+      await local.unload();
       // The empty slot that mtx names from now on comes before the others.
       await other.unload();
       await other.load(first.name);
