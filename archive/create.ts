@@ -199,6 +199,7 @@ export async function createArchive(
         stored,
         mayRepeat,
         mixed: changes && mixedSources(sources, options, changes),
+        hasListings: changes !== undefined,
         archive: identityOfTarget(target),
       }),
     );

@@ -31,6 +31,8 @@ export interface StoreHooks {
   mayRepeat?: boolean | undefined;
   /** Set if the sources lie in different places, and so may share folders in the archive. */
   mixed?: MixedSources | undefined;
+  /** Whether folders are stored with listings. */
+  hasListings?: boolean | undefined;
 }
 
 const SHRANK = 'the file shrank while it was read, so zeros stand in for its end';
@@ -53,6 +55,7 @@ export class FileStorer implements Visitor {
     this.members = new MemberMaker(
       { ...options, numericOwner: options.numericOwner || writer.format === 'v7' },
       reporter,
+      hooks.hasListings,
     );
     this.sharedFolders =
       hooks.mixed && new SharedFolders(hooks.mixed, (name) => this.members.storedName(name), reporter);
@@ -122,7 +125,8 @@ export class FileStorer implements Visitor {
       return undefined;
     }
     this.hooks.onOpened?.(entry.found);
-    const member = reporter.tryGet(name, 'cannot read', () => members.memberFor(entry), 'failed-read');
+    const listing = members.listingFor(entry.found);
+    const member = reporter.tryGet(name, 'cannot read', () => members.memberFor(entry, listing), 'failed-read');
     if (member?.listing && this.sharedFolders) {
       member.listing = this.sharedFolders.completed(member.name, member.listing);
     }

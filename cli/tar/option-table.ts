@@ -92,7 +92,7 @@ const CHOOSING = [
 
 // prettier-ignore
 const STORING = [
-  [['dereference'], 'h', '', 'store what symbolic links lead to'],
+  [['dereference'], 'h', '', 'store what symbolic links lead to; with --overwrite, write through them'],
   [['hard-dereference'], '', '', 'store each hard link with its data'],
   [['check-links'], 'l', '', 'name the files of which not all hard links are stored'],
   [['sparse'], 'S', '', 'store holes as holes'],
