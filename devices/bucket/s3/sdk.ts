@@ -1,6 +1,7 @@
 // The only place that loads the AWS SDK, which takes a third of a second.
 import type { IncomingMessage } from 'node:http';
 import type * as S3 from '@aws-sdk/client-s3';
+import { PlainAgent } from './plain-agent.js';
 import { acknowledgeAtOnce } from './quick-ack.js';
 
 interface Place {
@@ -82,7 +83,7 @@ export async function loadSdk(silenceMs: number): Promise<Sdk> {
     connectionTimeout: silenceMs,
     socketTimeout: silenceMs,
     // Each drive bounds its own requests. A shared bound would let one drive's pieces delay another's lease.
-    httpAgent: { maxSockets: Infinity },
+    httpAgent: new PlainAgent({ keepAlive: true, maxSockets: Infinity }),
     httpsAgent: { maxSockets: Infinity },
   });
   return { commands, client, gateway, place };
