@@ -26,6 +26,11 @@ export interface LeaseStart<State> {
   epoch: number;
 }
 
+const takenOver = (title: string): string =>
+  `another server has taken ${title} over, since this one was paused or cut off`;
+const rolledBack = (title: string): string =>
+  `the bucket has lost objects of ${title} during this job, as when an older copy is put back`;
+
 function inUse({ leaseTimes }: Journals, { title }: Resource, host?: string): TapeError {
   const where = host === undefined ? '' : ` on ${printable(host)}`;
   const advice = `wait until it is closed, or ${counted(leaseTimes.expiryMs / 1000, 'second')} if its server has died`;
@@ -158,6 +163,8 @@ export class Lease<State> {
     // Others may follow a release at once. If this number had been pruned before, the one below would be gone too.
     const wasNewest = heldBy === null && numbers.includes(this.number);
     if (!isNewest && !wasNewest) throw this.lose();
+    // Pruning spares the entry before the newest. If it is gone, the pieces that we have sent may be gone too.
+    if (this.number > 0 && !numbers.includes(this.number)) throw this.lose(rolledBack);
     this.number++;
     this.state = state;
     this.confirmedAt = startedAt;
@@ -168,10 +175,9 @@ export class Lease<State> {
     return entry?.writer === this.writer;
   }
 
-  private lose(): TapeError {
+  private lose(cause = takenOver): TapeError {
     this.stopRenewing();
-    const cause = `another server has taken ${this.resource.title} over, since this one was paused or cut off`;
-    this.loss = new TapeError('ESTALE', `${cause}; start the job again`);
+    this.loss = new TapeError('ESTALE', `${cause(this.resource.title)}; start the job again`);
     return this.loss;
   }
 }

@@ -140,9 +140,7 @@ export class Bucket {
 
   noConditionsError(behaviour: 'ignores' | 'refuses'): TapeError {
     const problem = `${this.url} ${behaviour} conditional writes, so two servers could write one tape`;
-    const advice = this.hasVersions
-      ? 'with this store, use a bucket without versions'
-      : 'use a store that honours If-None-Match';
+    const advice = this.hasVersions ? 'with this store, suspend versioning' : 'use a store that honours If-None-Match';
     return new NoConditions('ENOTSUP', `${problem}; ${advice}`);
   }
 

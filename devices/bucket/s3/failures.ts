@@ -31,7 +31,7 @@ const OLD_KEYS_NAMES = [
   'TokenRefreshRequired',
 ];
 
-const KEYS_ADVICE = 'check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE';
+const KEYS_ADVICE = 'check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE and ~/.aws/credentials';
 type Explanation = readonly [code: string, cause: string, advice: string];
 
 /** No code here is ENOENT, which would mean that a tape is gone, or ENOSPC, which would mean that it is full. */

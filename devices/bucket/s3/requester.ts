@@ -52,12 +52,13 @@ export class Requester {
       try {
         return await retrier.repeat((abortSignal) => send(sdk, abortSignal), signal);
       } catch (error) {
+        if (error instanceof TapeError || isTransient(error)) throw error;
         const region = regionNamedBy(error) ?? sdk.place.region;
+        // Mistyped keys are refused in many ways, so every refusal renews. Requests that fail together share that.
+        if (sdk === (this.renewed ?? first)) this.renewed = renewSdk(sdk, region);
         const cause = region === sdk.place.region ? 'keys' : 'region';
         if (causes.has(cause) || (cause === 'keys' && !mayBeOldKeys(error))) throw error;
         causes.add(cause);
-        // Requests that fail together share one renewal.
-        if (sdk === (this.renewed ?? first)) this.renewed = renewSdk(sdk, region);
       }
     }
   }

@@ -35,7 +35,7 @@ test('Ceph ignores conditions once versions are turned on, so a server that runs
   const server = await site.serve();
   await writeFiles(server.drive, [['before']]);
   await site.store.send('PutBucketVersioning', { VersioningConfiguration: { Status: 'Enabled' } });
-  const refusal = { message: /ignores conditional writes.*use a bucket without versions/ };
+  const refusal = { message: /ignores conditional writes.*suspend versioning/ };
   await t.throwsAsync(writeFiles(server.drive, [['after']]), refusal);
   await t.throwsAsync(site.serve(), refusal);
   t.deepEqual(await readFiles(`${site.store.url}/tape0`), [['before']]);
@@ -128,8 +128,24 @@ test('keys that are renewed in their file are taken up, also in the middle of an
   });
   expire(GUEST);
   await t.throwsAsync(readFiles(server.drive), { code: 'EACCES', message: /have expired .* renew them/ });
+  saveKeys({ ...process.env, AWS_ACCESS_KEY_ID: `“${process.env.AWS_ACCESS_KEY_ID}”` });
+  await t.throwsAsync(readFiles(server.drive), { code: 'EACCES', message: /stray character.*\.aws\/credentials/ });
   saveKeys(process.env);
   t.deepEqual(await readFiles(server.drive), [['before', 'after']]);
+});
+
+test('a job fails if the prefix is put back to an older state while it writes', async (t) => {
+  const { store } = await newSite(t);
+  await writeFiles(`${store.url}/a`, [['one']]);
+  const older = await store.keys();
+  const writing = withDevice(`${store.url}/a`, { access: 'write' }, async (device) => {
+    await device.operate('eod');
+    await device.write(Buffer.from('two'));
+    await device.operate('weof');
+    for (const key of await store.keys()) if (!older.includes(key)) await store.remove(key);
+    await device.write(Buffer.from('three'));
+  });
+  await t.throwsAsync(writing, { code: 'EIO', message: /not stored: the bucket has lost objects of the tape "a"/ });
 });
 
 for (const [name, fault] of Object.entries({ 'are throttled': { status: 503 }, hang: 'hang' })) {
