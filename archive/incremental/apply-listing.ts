@@ -74,8 +74,6 @@ export async function deleteUnused(
   tools: ListingTools,
   reporter: Reporter,
 ): Promise<void> {
-  const { tree, names } = tools.destination;
-  const place = placeOf(names.nameFor(listed.name) ?? '');
-  if (!tree.lstat(listed.folder)?.isDirectory()) return;
+  const place = placeOf(tools.destination.names.nameFor(listed.name) ?? '');
   await deleteOthers(listed, (child) => inUse.has(childOf(place, child)), tools, reporter);
 }

@@ -1,5 +1,5 @@
 import * as fs from 'node:fs';
-import { TapeError } from '../../shared/system/errors.js';
+import { ignoring, TapeError } from '../../shared/system/errors.js';
 import { identityOf } from '../../shared/system/file-identity.js';
 import { fsPath } from '../../shared/text/names.js';
 import { applyListing, deleteUnused } from '../incremental/apply-listing.js';
@@ -45,8 +45,8 @@ export class Extractor {
   private readonly setAside: SetAside;
   private readonly folders: FolderMaker;
   private readonly files: FileMaker;
-  /** The archive's name of each folder whose listing was applied under changed names. */
-  private readonly listed = new Map<string, string>();
+  /** By identity: each folder whose listing was applied under changed names, with its name in the archive. */
+  private readonly listed = new Map<string, { name: string; folder: string }>();
 
   constructor(
     private readonly options: ExtractorOptions,
@@ -106,10 +106,12 @@ export class Extractor {
   /** Ends an incremental restore that changes names. Call only if every header of the archive was read. */
   async deleteUnused(inUse: Set<string>): Promise<void> {
     const { destination, setAside, reporter } = this;
-    for (const [folder, name] of this.listed) {
-      await reporter.tryRunAsync(name, 'not restored', () =>
-        deleteUnused({ name, folder }, inUse, { destination, setAside }, reporter),
-      );
+    for (const [identity, { name, folder }] of this.listed) {
+      await reporter.tryRunAsync(name, 'not restored', async () => {
+        // A later level may have put a link on the way, so that the path leads to another listing's folder.
+        if (this.folderIdentityAt(folder) !== identity) return;
+        await deleteUnused({ name, folder }, inUse, { destination, setAside }, reporter);
+      });
     }
   }
 
@@ -164,7 +166,8 @@ export class Extractor {
     if (!member.listing || !this.options.incremental) return true;
     return reporter.tryRunAsync(member.name, 'not restored', async () => {
       await applyListing(member, folder, { destination: this.destination, setAside: this.setAside }, reporter);
-      if (!this.destination.names.isIdle) this.listed.set(folder, name);
+      const identity = this.destination.names.isIdle ? undefined : this.folderIdentityAt(folder);
+      if (identity !== undefined) this.listed.set(identity, { name, folder });
     });
   }
 
@@ -174,6 +177,11 @@ export class Extractor {
     if (original === undefined) throw new TapeError('ENOENT', `nothing is left of its target's name, ${linkTarget}`);
     this.tree.at(original);
     return original;
+  }
+
+  private folderIdentityAt(path: string): string | undefined {
+    const stats = ignoring(['ENOENT', 'ENOTDIR', 'ELOOP', 'ERR_OUTSIDE'], () => this.tree.lstat(path));
+    return stats?.isDirectory() ? identityOf(stats) : undefined;
   }
 
   private areOneFile(path: string, otherPath: string): boolean {

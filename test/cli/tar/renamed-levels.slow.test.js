@@ -86,3 +86,17 @@ for (const [renamed, transform, status, kept] of [
     t.true(restored.includes(kept));
   });
 }
+
+for (const [what, change, kept] of [
+  ['a link to its new name', 'mv src/a src/c; ln -s c src/a; touch src/c/x/new', ['c/f', 'c/gone', 'c/x/1', 'c/x/new']],
+  ['a link to another folder', 'rm -r src/a; ln -s b src/a', []],
+  ['a link that leads out', 'rm -r src/a; ln -s ../../src/b src/a', []],
+  ['a file', 'rm -r src/a; touch src/a', ['a']],
+]) {
+  test(`joined levels in which a folder becomes ${what} lose nothing under other names`, async (t) => {
+    const { ok, sh, files } = await site();
+    await sh(`tar -g snap -cf all.tar src; ${change}; tar -g snap -cf 1.tar src; tar -Af all.tar 1.tar`);
+    await ok('tar -xGf all.tar -C out --transform s,^src,top,S');
+    t.deepEqual(await files(), ['b/k', 'b/x/2', ...kept].map((name) => `top/${name}`).sort());
+  });
+}
