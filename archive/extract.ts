@@ -162,6 +162,9 @@ async function restoreMembers(target: Target, options: ExtractOptions, reporter:
   };
   const names = new RestoredNames(options);
   const listed = options.incremental && !names.isIdle ? new ListedPlaces(names, reporter) : undefined;
+  if (listed && options.occurrence !== undefined) {
+    throw usageError('under changed names, an incremental restore needs every listing; leave out --occurrence');
+  }
   try {
     await extractMembers(target, options, reporter, take, listed).finally(() => last?.settle());
     if (listed && !listed.hasLostTrack) {

@@ -100,3 +100,13 @@ for (const [what, change, kept] of [
     t.deepEqual(await files(), ['b/k', 'b/x/2', ...kept].map((name) => `top/${name}`).sort());
   });
 }
+
+test("--occurrence is refused under other names, since the next level's listing would delete its files", async (t) => {
+  const { attempt, sh, files } = await site();
+  await sh('tar -g snap -cf all.tar src; rm src/a/gone; tar -g snap -cf 1.tar src; tar -Af all.tar 1.tar');
+  await sh('tar -xf all.tar -C out --transform s,^src,top,');
+  const { status, stderr } = await attempt('tar -xGf all.tar -C out --occurrence --transform s,^src,top, src/a');
+  t.is(status, 2);
+  t.regex(stderr, /leave out --occurrence/);
+  t.true((await files()).includes('top/a/gone'));
+});
