@@ -107,7 +107,7 @@ export async function extractMembers(
     for await (const { member, chosen } of archive.entries({ mayStopEarly: true })) {
       const check = checks?.checkFor(member);
       if (isVolumeHeader(member)) archive.announce(member);
-      else listed?.note(member);
+      else listed?.note(member, chosen !== undefined);
       const object = chosen && wholeObjectOf(member, reader, reporter);
       if (!object || (needsAdmitting && !(await isAdmitted(member, archive, options)))) continue;
       if (!lacksItsData(object, chosen, archive, reporter)) await take(object, reader, chosen, check);
@@ -168,6 +168,7 @@ async function restoreMembers(target: Target, options: ExtractOptions, reporter:
   try {
     await extractMembers(target, options, reporter, take, listed).finally(() => last?.settle());
     if (listed && !listed.hasLostTrack) {
+      listed.checkNamedFiles();
       const inUse = listed.inUse();
       for (const extractor of extractors.all) await extractor.deleteUnused(inUse);
     }

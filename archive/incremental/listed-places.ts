@@ -12,6 +12,7 @@ interface Seen {
   order: number;
   /** Unset for a member that is no folder with a listing. */
   codes: Map<string, string> | undefined;
+  isChosenFile: boolean;
 }
 
 class RenamedFolders {
@@ -50,13 +51,13 @@ export class ListedPlaces {
   ) {}
 
   /** Call for every member, chosen or not. */
-  note({ name, listing }: Member): void {
+  note({ name, type, listing }: Member, isChosen: boolean): void {
     const place = placeOf(name);
     const isListed = this.seen.get(parentOf(place))?.codes?.has(place.slice(place.lastIndexOf('/') + 1));
     if (!listing && isListed) return;
     const codes = listing && codesByName(listing);
     this.count++;
-    this.seen.set(place, { name, order: this.count, codes });
+    this.seen.set(place, { name, order: this.count, codes, isChosenFile: isChosen && type !== 'directory' });
     if (!listing || !codes) return;
     this.noteRenames(renamesIn(listing));
     this.checkUnchanged(name, codes);
@@ -64,9 +65,37 @@ export class ListedPlaces {
 
   /** Returns the places that the archive has a use for, as restored. */
   inUse(): Set<string> {
+    return this.placesOf(this.current());
+  }
+
+  /**
+   * Reports each file that was named at creation, and that the changed names put under a listing which lacks it. While
+   * the file stays unchanged, later levels do not mention it, so only this level can tell that they would delete it.
+   */
+  checkNamedFiles(): void {
+    const current = this.current();
+    const files = current.filter(({ isChosenFile }) => isChosenFile);
+    if (files.length === 0) return;
+    const inEveryLevel = this.placesOf(current.filter(({ codes }) => codes));
+    const listed = new Set(current.map(({ name, codes }) => codes && this.restoredPlace(name)));
+    for (const { name } of files) {
+      const places = [...placesUpFrom(this.restoredPlace(name) ?? '/')];
+      if (!places.some((place) => listed.has(parentOf(place)) && !inEveryLevel.has(place))) continue;
+      this.reporter.reportProblem(
+        name,
+        'ERR_WOULD_DESTROY',
+        'the changed names put it into a folder whose listing does not name it, so the next level would delete it; restore the levels with the names that they have',
+      );
+    }
+  }
+
+  private current(): Seen[] {
+    return [...this.seen].filter(([stored]) => this.isCurrent(stored)).map(([, seen]) => seen);
+  }
+
+  private placesOf(members: Seen[]): Set<string> {
     const places = new Set<string>();
-    for (const [stored, { name, codes }] of this.seen) {
-      if (!this.isCurrent(stored)) continue;
+    for (const { name, codes } of members) {
       for (const each of [name, ...[...(codes?.keys() ?? [])].map((child) => childOf(name, child))]) {
         for (const place of placesUpFrom(this.restoredPlace(each) ?? '/')) {
           if (places.has(place)) break;

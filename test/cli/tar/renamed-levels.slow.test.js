@@ -110,3 +110,20 @@ test("--occurrence is refused under other names, since the next level's listing 
   t.regex(stderr, /leave out --occurrence/);
   t.true((await files()).includes('top/a/gone'));
 });
+
+for (const [option, status] of [
+  ['--transform s,^etc/notes,src/notes,', 2],
+  ['--transform s,^etc,src/a/etc,', 2],
+  ['--one-top-level=src', 2],
+  ['--transform s,^,top/,', 0],
+  ['--strip-components=1', 0],
+]) {
+  test(`a level with a file that was named by itself gives status ${status} with ${option}`, async (t) => {
+    const { attempt, sh, files } = await site();
+    await sh('mkdir etc; touch etc/notes; tar -g snap -cf 0.tar etc/notes src/a/f src');
+    const result = await attempt(`tar -xGf 0.tar -C out ${option}`);
+    t.is(result.status, status);
+    t.is(/etc\/notes: .* the next level would delete it/.test(result.stderr), status === 2);
+    t.is((await files()).length, 6);
+  });
+}
