@@ -107,7 +107,7 @@ export async function extractMembers(
     for await (const { member, chosen } of archive.entries({ mayStopEarly: true })) {
       const check = checks?.checkFor(member);
       if (isVolumeHeader(member)) archive.announce(member);
-      else listed?.note(member, chosen !== undefined);
+      else listed?.note(member, chosen !== undefined, reader.records);
       const object = chosen && wholeObjectOf(member, reader, reporter);
       if (!object || (needsAdmitting && !(await isAdmitted(member, archive, options)))) continue;
       if (!lacksItsData(object, chosen, archive, reporter)) await take(object, reader, chosen, check);

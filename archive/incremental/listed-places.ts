@@ -5,6 +5,7 @@ import type { RestoredNames } from '../renaming/restored-names.js';
 import type { Reporter } from '../reporter.js';
 import { childOf, parentOf } from '../system/paths.js';
 import type { Member } from '../tar/member.js';
+import type { PaxRecords } from '../tar/pax.js';
 import { renamesIn } from './renames.js';
 
 interface Seen {
@@ -51,7 +52,10 @@ export class ListedPlaces {
   ) {}
 
   /** Call for every member, chosen or not. */
-  note({ name, type, listing }: Member, isChosen: boolean): void {
+  note({ name, type, listing }: Member, isChosen: boolean, records: PaxRecords): void {
+    const hasBadListing = !listing && records.some(([key]) => key === 'GNU.dumpdir');
+    // A continuation shows that the listings of earlier volumes were not read.
+    if (hasBadListing || type === 'continuation') this.hasLostTrack = true;
     const place = placeOf(name);
     const isListed = this.seen.get(parentOf(place))?.codes?.has(place.slice(place.lastIndexOf('/') + 1));
     if (!listing && isListed) return;

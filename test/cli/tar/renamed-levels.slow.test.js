@@ -127,3 +127,16 @@ for (const [option, status] of [
     t.is((await files()).length, 6);
   });
 }
+
+for (const [what, store] of [
+  ['is a bad pax record', "tar --format=pax -g snap -cf 1.tar src; sed -i 's/Dx\\x00\\x00/Dx__/;' 1.tar"],
+  ['is in an earlier volume', 'tapewire tar -g snap -cM -L 10 -f first.tar -f 1.tar src/a big src/b'],
+]) {
+  test(`nothing is deleted under other names if a listing ${what}`, async (t) => {
+    const { attempt, sh, files } = await site();
+    await sh(`mv src/b/x src/b/y; head -c 9000 /dev/zero >big; sleep 0.05; tar -g snap -cf 0.tar src; ${store}`);
+    await sh('tar -xf 0.tar -C out --transform s,src/a/f,src/b/f,');
+    t.like(await attempt('tar -xGf 1.tar -C out --transform s,src/a/f,src/b/f,'), { status: 2 });
+    t.true((await files()).includes('src/b/f'));
+  });
+}
