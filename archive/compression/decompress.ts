@@ -23,6 +23,7 @@ async function* withoutPadding(input: ByteInput): AsyncGenerator<Buffer, void> {
   for (let chunk = await input.some(Infinity); chunk.length > 0; chunk = await input.some(Infinity)) {
     yield frames?.withoutPadding(chunk) ?? chunk;
   }
+  if (frames) yield frames.rest();
 }
 
 function throughZlib(input: ByteInput): Decompressor {

@@ -2,6 +2,9 @@
 
 const ZSTD_FRAME = 0xfd2fb528;
 const LZ4_FRAME = 0x184d2204;
+const LZ4_LEGACY = 0x184c2102;
+/** The most that a legacy block's 8 MiB can grow to. A larger number in its size's place starts another frame. */
+const MAX_LEGACY_BLOCK = 0x808090;
 const SKIPPABLE = 0x184d2a50;
 const SKIPPABLE_HEAD = 8;
 
@@ -14,7 +17,12 @@ export function skippableFrame(gap: number, recordSize: number): Buffer {
 }
 
 /** Asks for the next bytes as a little-endian number, after passing `skip` others. */
-type Step = { skip: number; read: number; startsFrame?: boolean };
+interface Step {
+  skip: number;
+  read: number;
+  /** Whether the padding starts here if the number is 0. */
+  mayBePadding?: boolean;
+}
 
 /** Parses part of the stream, and returns the number of bytes that are still to be skipped. */
 type Walk = Generator<Step, number, number>;
@@ -60,13 +68,21 @@ function* walkLz4Frame(): Walk {
   }
 }
 
+/** The form of `lz4 -l` has no end mark. Starts after its magic number, and returns that of the next frame. */
+function* walkLegacyLz4(): Generator<Step, number, number> {
+  let size = 0;
+  while (size <= MAX_LEGACY_BLOCK) size = yield { skip: size, read: 4, mayBePadding: true };
+  return size;
+}
+
 /** Ends at anything that is no frame. */
 function* framing(): Generator<Step, void, number> {
   let skip = 0;
   for (;;) {
-    const lowByte = yield { skip, read: 1, startsFrame: true };
+    const lowByte = yield { skip, read: 1, mayBePadding: true };
     const highBytes = yield { skip: 0, read: 3 };
-    const magic = lowByte + 256 * highBytes;
+    let magic = lowByte + 256 * highBytes;
+    while (magic === LZ4_LEGACY) magic = yield* walkLegacyLz4();
     if (magic === ZSTD_FRAME) skip = yield* walkZstdFrame();
     else if (magic === LZ4_FRAME) skip = yield* walkLz4Frame();
     else if (magic - (magic % 16) === SKIPPABLE) skip = yield { skip: 0, read: 4 };
@@ -78,23 +94,35 @@ function* framing(): Generator<Step, void, number> {
 export class Frames {
   private readonly steps = framing();
   private step = this.steps.next(0).value;
-  private bytes: number[] = [];
+  /** The start of a number that the last chunk has cut. It is kept back, since it may turn out to be padding. */
+  private held: Buffer = Buffer.alloc(0);
   private inPadding = false;
 
-  withoutPadding(chunk: Buffer): Buffer {
+  withoutPadding(given: Buffer): Buffer {
+    if (this.inPadding) return given.subarray(0, 0);
+    const chunk = this.held.length > 0 ? Buffer.concat([this.held, given]) : given;
+    this.held = Buffer.alloc(0);
     for (let at = 0; this.step;) {
+      const { read, mayBePadding = false } = this.step;
       const passed = Math.min(this.step.skip, chunk.length - at);
       this.step.skip -= passed;
       at += passed;
-      if (at === chunk.length) break;
-      this.inPadding ||= this.step.startsFrame === true && chunk[at] === 0;
+      if (at + read > chunk.length) {
+        this.held = Buffer.from(chunk.subarray(at));
+        return chunk.subarray(0, at);
+      }
+      const number = chunk.readUIntLE(at, read);
+      this.inPadding = mayBePadding && number === 0;
       if (this.inPadding) return chunk.subarray(0, at);
-      this.bytes.push(chunk.readUInt8(at));
-      at++;
-      if (this.bytes.length < this.step.read) continue;
-      this.step = this.steps.next(Buffer.from(this.bytes).readUIntLE(0, this.step.read)).value;
-      this.bytes = [];
+      at += read;
+      this.step = this.steps.next(number).value;
     }
     return chunk;
+  }
+
+  /** What was kept back and is no padding, so that the decompressor can tell that the stream is cut short. */
+  rest(): Buffer {
+    const isPadding = this.step?.mayBePadding && this.held.every((byte) => byte === 0);
+    return isPadding ? Buffer.alloc(0) : this.held;
   }
 }

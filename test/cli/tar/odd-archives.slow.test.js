@@ -1,6 +1,7 @@
 // Links that are written through, bad pax records, star's old format, block numbers in volumes, and lz4.
 import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { Frames } from '../../../dist/archive/compression/frames.js';
 import { writeChecksum } from '../../../dist/archive/tar/block.js';
 import { encodeHeader } from '../../../dist/archive/tar/encode-header.js';
 import { bareMember } from '../../../dist/archive/tar/member.js';
@@ -114,7 +115,7 @@ test("-R gives GNU tar's blocks where a listing goes on in the next volume", asy
   t.deepEqual(members(await ok('tar -tRM -f v1 -f v2')), members(await sh('tar -tRM -f v1 -f v2')));
 });
 
-for (const flags of ['', '-BX -B4 --content-size', '--no-frame-crc']) {
+for (const flags of ['', '-BX -B4 --content-size', '--no-frame-crc', '-l']) {
   testWith('tar', 'lz4')(`what "lz4 ${flags}" has written is named and read, also with padding`, async (t) => {
     const { cwd, sh, ok } = site();
     await sh(`head -c 200000 /dev/urandom >f; seq 50000 >>f; tar -cf a.tar f; lz4 -q ${flags} a.tar packed
@@ -126,3 +127,16 @@ for (const flags of ['', '-BX -B4 --content-size', '--no-frame-crc']) {
     t.is(contentStartingWith(readFileSync(join(cwd, 'packed'))).kind, 'compressed');
   });
 }
+
+test('the padding behind the blocks of "lz4 -l" is found wherever the chunks end', (t) => {
+  // The first block's size starts with a zero byte.
+  const stream = Buffer.from(`02214c1800010000${'00'.repeat(256)}02214c1801000000ff`, 'hex');
+  for (const zeros of [0, 1, 3, 4, 9]) {
+    const padded = Buffer.concat([stream], stream.length + zeros);
+    for (let cut = 0; cut <= padded.length; cut++) {
+      const frames = new Frames();
+      const parts = [padded.subarray(0, cut), padded.subarray(cut)].map((chunk) => frames.withoutPadding(chunk));
+      t.deepEqual(Buffer.concat([...parts, frames.rest()]), stream);
+    }
+  }
+});
