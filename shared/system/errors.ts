@@ -39,11 +39,21 @@ export function hasCode(error: unknown, ...codes: string[]): boolean {
   return codes.includes(codeOf(error) ?? '');
 }
 
+let errorMap: ReturnType<typeof getSystemErrorMap> | undefined;
+
+/** Returns the name and the words for an errno, which Node counts below zero. */
+export function systemErrorOf(errno: number): [code: string, reason: string] | undefined {
+  errorMap ??= getSystemErrorMap();
+  const known = errorMap.get(errno);
+  // Node's words for it add "on socket", although file systems and drives give it too.
+  return known?.[0] === 'ENOTSUP' ? ['ENOTSUP', 'operation not supported'] : known;
+}
+
 /** The cause in words, without the system call and the path that Node adds to its messages. */
 export function reasonOf(error: unknown): string {
   if (error instanceof TapeError) return error.reason;
   const errno = (error as { errno?: unknown } | null | undefined)?.errno;
-  const known = typeof errno === 'number' ? getSystemErrorMap().get(errno) : undefined;
+  const known = typeof errno === 'number' ? systemErrorOf(errno) : undefined;
   return known?.[1] ?? (error instanceof Error ? error.message : String(error));
 }
 

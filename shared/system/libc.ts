@@ -1,9 +1,8 @@
 import { createRequire } from 'node:module';
 import { constants } from 'node:os';
-import { getSystemErrorMap } from 'node:util';
 import type * as Koffi from 'koffi';
 
-import { TapeError } from './errors.js';
+import { systemErrorOf, TapeError } from './errors.js';
 
 type CFunction = (...parameters: unknown[]) => number;
 
@@ -29,11 +28,8 @@ export function native(): Native {
   }
 }
 
-let errorMap: ReturnType<typeof getSystemErrorMap> | undefined;
-
 function errnoError(errno: number): TapeError {
-  errorMap ??= getSystemErrorMap();
-  const [code, reason] = errorMap.get(-errno) ?? [];
+  const [code, reason] = systemErrorOf(-errno) ?? [];
   const name = Object.entries(constants.errno).find(([, number]) => number === errno)?.[0];
   const linuxOnly = errno === 123 ? 'ENOMEDIUM' : 'EIO';
   return new TapeError(code ?? name ?? linuxOnly, reason ?? name ?? `system error ${errno}`);

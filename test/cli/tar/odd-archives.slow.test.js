@@ -140,3 +140,11 @@ test('the padding behind the blocks of "lz4 -l" is found wherever the chunks end
     }
   }
 });
+
+test('an attribute that the file system does not support is reported without a word of sockets', async (t) => {
+  const { attempt, sh } = site();
+  await sh('touch f; tar --format=pax --pax-option=SCHILY.xattr.other.colour:=red -cf a.tar f');
+  const { stderr } = await attempt('tar --xattrs-include=other.colour -xf a.tar');
+  t.regex(stderr, /operation not supported/);
+  t.notRegex(stderr, /socket/);
+});
