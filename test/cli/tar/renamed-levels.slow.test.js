@@ -86,3 +86,57 @@ for (const [renamed, transform, status, kept] of [
     t.true(restored.includes(kept));
   });
 }
+
+for (const [what, change, kept] of [
+  ['a link to its new name', 'mv src/a src/c; ln -s c src/a; touch src/c/x/new', ['c/f', 'c/gone', 'c/x/1', 'c/x/new']],
+  ['a link to another folder', 'rm -r src/a; ln -s b src/a', []],
+  ['a link that leads out', 'rm -r src/a; ln -s ../../src/b src/a', []],
+  ['a file', 'rm -r src/a; touch src/a', ['a']],
+]) {
+  test(`joined levels in which a folder becomes ${what} lose nothing under other names`, async (t) => {
+    const { ok, sh, files } = await site();
+    await sh(`tar -g snap -cf all.tar src; ${change}; tar -g snap -cf 1.tar src; tar -Af all.tar 1.tar`);
+    await ok('tar -xGf all.tar -C out --transform s,^src,top,S');
+    t.deepEqual(await files(), ['b/k', 'b/x/2', ...kept].map((name) => `top/${name}`).sort());
+  });
+}
+
+test("--occurrence is refused under other names, since the next level's listing would delete its files", async (t) => {
+  const { attempt, sh, files } = await site();
+  await sh('tar -g snap -cf all.tar src; rm src/a/gone; tar -g snap -cf 1.tar src; tar -Af all.tar 1.tar');
+  await sh('tar -xf all.tar -C out --transform s,^src,top,');
+  const { status, stderr } = await attempt('tar -xGf all.tar -C out --occurrence --transform s,^src,top, src/a');
+  t.is(status, 2);
+  t.regex(stderr, /leave out --occurrence/);
+  t.true((await files()).includes('top/a/gone'));
+});
+
+for (const [option, status] of [
+  ['--transform s,^etc/notes,src/notes,', 2],
+  ['--transform s,^etc,src/a/etc,', 2],
+  ['--one-top-level=src', 2],
+  ['--transform s,^,top/,', 0],
+  ['--strip-components=1', 0],
+]) {
+  test(`a level with a file that was named by itself gives status ${status} with ${option}`, async (t) => {
+    const { attempt, sh, files } = await site();
+    await sh('mkdir etc; touch etc/notes; tar -g snap -cf 0.tar etc/notes src/a/f src');
+    const result = await attempt(`tar -xGf 0.tar -C out ${option}`);
+    t.is(result.status, status);
+    t.is(/etc\/notes: .* the next level would delete it/.test(result.stderr), status === 2);
+    t.is((await files()).length, 6);
+  });
+}
+
+for (const [what, store] of [
+  ['is a bad pax record', "tar --format=pax -g snap -cf 1.tar src; sed -i 's/Dx\\x00\\x00/Dx__/;' 1.tar"],
+  ['is in an earlier volume', 'tapewire tar -g snap -cM -L 10 -f first.tar -f 1.tar src/a big src/b'],
+]) {
+  test(`nothing is deleted under other names if a listing ${what}`, async (t) => {
+    const { attempt, sh, files } = await site();
+    await sh(`mv src/b/x src/b/y; head -c 9000 /dev/zero >big; sleep 0.05; tar -g snap -cf 0.tar src; ${store}`);
+    await sh('tar -xf 0.tar -C out --transform s,src/a/f,src/b/f,');
+    t.like(await attempt('tar -xGf 1.tar -C out --transform s,src/a/f,src/b/f,'), { status: 2 });
+    t.true((await files()).includes('src/b/f'));
+  });
+}
