@@ -32,6 +32,15 @@ async function barcodeToNote(loaded: LoadedBarcode, owners: CartridgeOwners): Pr
   return isNamedOwner(owners.ownerOf(barcode)) ? barcode : undefined;
 }
 
+async function closingOnFailure(drive: RealDrive, work: () => Promise<void>): Promise<void> {
+  try {
+    await work();
+  } catch (error) {
+    await drive.close().catch(() => undefined);
+    throw error;
+  }
+}
+
 /** Opens a real drive whose robot knows which cartridge is loaded. */
 export async function openLibraryDrive(
   node: StNode,
@@ -50,12 +59,13 @@ export async function openLibraryDrive(
   const inLibrary = { ...options, barcode, beforeTapeLeaves, watcher, emptyTimeoutMs: EMPTY_TIMEOUT_MS };
   const open = async (hooks: RealDriveOptions): Promise<RealDrive> => {
     const opened = await RealDrive.open(node, flags, { ...inLibrary, ...hooks });
-    if (!flags.nonBlocking) loaded.hold();
+    loaded.noteOpen({ isReady: !flags.nonBlocking });
+    await closingOnFailure(opened, () => opened.keepToCartridge(loaded));
     return opened;
   };
   if (!user) return open({});
 
-  // The first check spares the cartridge a rewind. Only the second is reliable: an open drive's tape cannot change.
+  // The first check spares the cartridge a rewind. Only the second is reliable: an open drive keeps to its tape.
   await owners.checkLoaded(user, barcode);
   const beforeWriteAtStart = async (): Promise<void> => owners.giveIfShared(await barcode(), user);
   const tapeNotes = async (): Promise<TapeNotes | undefined> => {
@@ -63,12 +73,9 @@ export async function openLibraryDrive(
     return name === undefined ? undefined : { owner: owners.ownerOf(name), lastWrite: writes.lastWriteOf(name) };
   };
   const drive = await open({ beforeWriteAtStart, tapeNotes });
-  try {
+  await closingOnFailure(drive, async () => {
     await owners.checkLoaded(user, barcode);
     if (state.isFallback) await refuseIfItMayBeForeign(drive, user, owners);
-    return drive;
-  } catch (error) {
-    await drive.close().catch(() => undefined);
-    throw error;
-  }
+  });
+  return drive;
 }

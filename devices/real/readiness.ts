@@ -4,7 +4,7 @@ import { notReadyInTime, notReadyNotice, READY_TIMEOUT_MS } from '../../shared/d
 import { TapeError } from '../../shared/system/errors.js';
 import { retry, type Failure } from '../../shared/system/retry.js';
 import { announceClosing } from '../busy-wait.js';
-import { SENSE_KEY, type Sense } from './scsi.js';
+import { SENSE_KEY, TEST_UNIT_READY, type Sense } from './scsi.js';
 import { driveError, StHandle } from './st-handle.js';
 import type { StNode } from './st-node.js';
 
@@ -25,7 +25,6 @@ interface NotReady {
 const DRIVER_TIMEOUT_MS = 120_000;
 const POLL_MS = 1000;
 const NOTICE_EVERY_MS = 5 * 60_000;
-const TEST_UNIT_READY = [0, 0, 0, 0, 0, 0];
 const SENSE_CODE = { needsLoading: 0x0402, needsHelp: 0x0403, cleaningCartridge: 0x3003, wrongMedium: 0x30 };
 
 const BECOMING_READY: NotReady = { timeoutMs: READY_TIMEOUT_MS, notice: notReadyNotice, error: notReadyInTime() };

@@ -19,9 +19,10 @@ import { announceClosing } from '../busy-wait.js';
 import { driveStateIn } from '../drive-state.js';
 import { protectedDataAhead } from './backup-search.js';
 import { seekBlock, tellBlock } from './block-numbers.js';
+import { CartridgeWatch, type CartridgeWitness } from './cartridge-watch.js';
 import { readHealth } from './health/read-health.js';
 import { openWhenReady, type WaitOptions } from './readiness.js';
-import { driveError, type StHandle } from './st-handle.js';
+import type { StHandle } from './st-handle.js';
 import type { StNode } from './st-node.js';
 import { StWriter } from './st-writer.js';
 
@@ -103,6 +104,15 @@ export class RealDrive extends BaseDevice {
     return [this.handle.node.key];
   }
 
+  /** From now on, the drive refuses to read, write or move any cartridge but the one that it has. */
+  async keepToCartridge(witness: CartridgeWitness): Promise<void> {
+    const { handle, flags } = this;
+    const isReady = (await handle.status()).flags.includes('ONLINE');
+    handle.watch = new CartridgeWatch(handle.askScsi, witness);
+    if (isReady) await handle.watch.start({ needsWitness: flags.access !== 'read' });
+    else handle.watch.noteEject();
+  }
+
   async read(size: number): Promise<Buffer> {
     checkReadable(this.flags);
     const { overshoot } = this;
@@ -157,6 +167,7 @@ export class RealDrive extends BaseDevice {
 
   async operate(operation: TapeOperation, count = 1): Promise<void> {
     await this.undoOvershoot();
+    if (operation === 'erase' || WRITES_MARKS.includes(operation)) await this.handle.requireSameCartridge();
     if (WRITES_MARKS.includes(operation) && count > 0) await this.refuseToDestroyBackup();
     const empties = await this.announce(operation, count);
     this.isFreeToWrite &&= STAYS_AT_END.includes(operation);
@@ -211,7 +222,7 @@ export class RealDrive extends BaseDevice {
   }
 
   private failure(code: string, attempt: Attempt): Promise<TapeError> {
-    return withCause(driveError(code), attempt, this.handle);
+    return withCause(this.handle.errorFor(code), attempt, this.handle);
   }
 
   private async currentSettings(): Promise<TapeStatus> {
@@ -229,7 +240,7 @@ export class RealDrive extends BaseDevice {
     if (this.isFreeToWrite || flags.overwrite || flags.access === 'read') return;
     const read = async (size: number): Promise<Buffer> => {
       const { records, code } = await this.readRecords(size, 0);
-      if (code) throw driveError(code);
+      if (code) throw handle.errorFor(code);
       return records[0] ?? Buffer.alloc(0);
     };
     const onFile = (count: number): void => {
@@ -247,6 +258,7 @@ export class RealDrive extends BaseDevice {
   private async prepareToWrite(): Promise<void> {
     checkTakesRecords(this.flags);
     await this.undoOvershoot();
+    if (this.mayBeAtStart) await this.handle.requireSameCartridge();
     const { beforeWriteAtStart, watcher } = this.options;
     const isAtStart = watcher !== undefined && this.mayBeAtStart && (await this.isAtStart());
     await this.refuseToDestroyBackup();

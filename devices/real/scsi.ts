@@ -3,6 +3,7 @@ import { TapeError } from '../../shared/system/errors.js';
 import type { StThread } from './st-thread.js';
 
 export const SENSE_KEY = { recovered: 1, notReady: 2, illegalRequest: 5, unitAttention: 6 };
+export const TEST_UNIT_READY = [0, 0, 0, 0, 0, 0];
 const MAX_ATTENTIONS = 8;
 
 export interface Sense {

@@ -7,6 +7,7 @@ import type { Allocate } from '../../shared/system/buffers.js';
 import { TapeError } from '../../shared/system/errors.js';
 import { accessBits, alreadyClosed } from '../access-mode.js';
 import { whenFree } from '../busy-wait.js';
+import { cartridgeHasLeft, type CartridgeWatch } from './cartridge-watch.js';
 import { scsiAsker, type AskScsi } from './scsi.js';
 import { aligned, type Area, type StCall, type StResult } from './st-calls.js';
 import type { StNode } from './st-node.js';
@@ -33,6 +34,9 @@ const HEAD_HAS_MOVED = [0x28, 0x29];
 /** Operations whose result does not depend on where the head is. */
 const FINDS_POSITION: TapeOperation[] = ['rewind', 'eod', 'seek', 'load', 'offline', 'unload', 'retension'];
 
+const EJECTS: TapeOperation[] = ['offline', 'unload'];
+const LOADS: TapeOperation[] = ['load', 'retension'];
+
 export function driveError(code: string): TapeError {
   return new TapeError(code, REASONS[code] ?? `the drive answered ${code}; see the kernel log`);
 }
@@ -41,6 +45,9 @@ export function driveError(code: string): TapeError {
 export class StHandle {
   /** Whether one of our SCSI commands consumed the unit attention for a reset or a new cartridge. */
   driverMissedAttention = false;
+  /** With a watch, the handle refuses the tape for good once its cartridge has left. */
+  watch: CartridgeWatch | undefined;
+  private hasLostCartridge = false;
   /** The driver resets its count of soft errors at each status, and we ask for status more often than our caller. */
   private softErrors = 0;
   private hasWritten = false;
@@ -80,6 +87,7 @@ export class StHandle {
     budget: number,
     allocate: Allocate = (bytes) => Buffer.allocUnsafe(bytes),
   ): Promise<{ records: Buffer[]; code: string | undefined }> {
+    if (await this.isCartridgeGone()) return { records: [], code: 'ESTALE' };
     if (this.driverMissedAttention) return { records: [], code: 'ESTALE' };
     const shared = await this.thread.buffer(aligned(budget) + size);
     const { values, code } = await this.thread.call({ call: 'read', size, budget });
@@ -93,7 +101,7 @@ export class StHandle {
       filled += length;
       return record;
     });
-    return { records, code };
+    return { records, code: code && (await this.causeOf(code)) };
   }
 
   /**
@@ -101,7 +109,9 @@ export class StHandle {
    * answered. Unless that one is taken whole, none of it is written, and its result is empty.
    */
   async sendRecords(records: Uint8Array[], { follows = false } = {}): Promise<{ result: Promise<StResult> }> {
-    if (this.driverMissedAttention) return { result: Promise.resolve({ values: [], code: 'ESTALE' }) };
+    // No question may be put to the drive while a batch is on its way.
+    const isGone = follows ? this.hasLostCartridge : await this.isCartridgeGone();
+    if (isGone || this.driverMissedAttention) return { result: Promise.resolve({ values: [], code: 'ESTALE' }) };
     this.hasWritten = true;
     const area = follows && this.lastWrittenArea === 0 ? 1 : 0;
     this.lastWrittenArea = area;
@@ -119,11 +129,30 @@ export class StHandle {
   }
 
   async operate(operation: TapeOperation, count = 1): Promise<void> {
+    if (await this.isCartridgeGone()) throw cartridgeHasLeft();
     if (this.driverMissedAttention && !FINDS_POSITION.includes(operation)) throw positionLost();
     this.driverMissedAttention = false;
     for (const [step, stepCount] of stepsOf(operation, count)) {
       await this.call({ call: 'operate', number: LINUX_OPERATIONS[step], count: stepCount });
     }
+    if (EJECTS.includes(operation)) this.watch?.noteEject();
+    if (LOADS.includes(operation)) this.watch?.noteLoad();
+  }
+
+  /** Call before a change to the tape that does not just continue the last. */
+  async requireSameCartridge(): Promise<void> {
+    if (await this.isCartridgeGone({ isThorough: true })) throw cartridgeHasLeft();
+  }
+
+  /** Call after a failure, when no other call is on its way. Returns the code to report. */
+  async causeOf(code: string): Promise<string> {
+    if (code !== 'EIO') return code;
+    this.watch?.doubt();
+    return (await this.isCartridgeGone()) ? 'ESTALE' : code;
+  }
+
+  errorFor(code: string): TapeError {
+    return code === 'ESTALE' && this.hasLostCartridge ? cartridgeHasLeft() : driveError(code);
   }
 
   async status(): Promise<TapeStatus> {
@@ -148,9 +177,9 @@ export class StHandle {
       this.driverMissedAttention ||= HEAD_HAS_MOVED.includes(code >> 8);
     };
     const answer = await scsiAsker(this.thread, this.node.genericPath, onAttention)(command, length);
-    // The driver refuses a reset, but drops any pending filemark, which would now land at the start of the tape.
     if (this.driverMissedAttention) {
-      await this.thread.call({ call: 'operate', number: LINUX_OPERATIONS.reset, count: 0 });
+      this.watch?.doubt();
+      await this.dropPendingFilemark();
     }
     return answer;
   };
@@ -160,12 +189,26 @@ export class StHandle {
     const closing = this.call({ call: 'close' });
     this.ownThread = undefined;
     await closing.finally(() => thread.release());
+    if (this.hasLostCartridge && this.hasWritten) throw cartridgeHasLeft();
     if (this.driverMissedAttention && this.hasWritten) throw positionLost();
+  }
+
+  private async isCartridgeGone(how?: { isThorough: boolean }): Promise<boolean> {
+    if (!this.hasLostCartridge && (await this.watch?.hasLeft(how))) {
+      this.hasLostCartridge = true;
+      await this.dropPendingFilemark();
+    }
+    return this.hasLostCartridge;
+  }
+
+  /** The driver refuses a reset, but drops any pending filemark, which would now land at the start of a tape. */
+  private async dropPendingFilemark(): Promise<void> {
+    await this.thread.call({ call: 'operate', number: LINUX_OPERATIONS.reset, count: 0 });
   }
 
   private async call(request: StCall): Promise<number[]> {
     const { values, code } = await this.thread.call(request);
-    if (code) throw driveError(code);
+    if (code) throw this.errorFor(request.call === 'close' ? code : await this.causeOf(code));
     return values;
   }
 }

@@ -3,7 +3,7 @@ import { withCause } from '../../shared/device/failure-causes.js';
 import { totalBytes } from '../../shared/system/buffers.js';
 import type { TapeError } from '../../shared/system/errors.js';
 import type { StResult } from './st-calls.js';
-import { driveError, type StHandle } from './st-handle.js';
+import type { StHandle } from './st-handle.js';
 import { GuaranteedRoom } from './guaranteed-room.js';
 
 interface SentBatch {
@@ -110,8 +110,9 @@ export class StWriter {
     this.guaranteedRoom.noteWritten(bytes);
   }
 
-  private failure(code: string, { length }: Uint8Array): Promise<TapeError> {
-    return withCause(driveError(code), { call: 'write', size: length }, this.handle);
+  private async failure(code: string, { length }: Uint8Array): Promise<TapeError> {
+    const error = this.handle.errorFor(await this.handle.causeOf(code));
+    return withCause(error, { call: 'write', size: length }, this.handle);
   }
 }
 

@@ -1,5 +1,5 @@
 // Asks for log pages and the cartridge's memory. Drives misstate lengths, so only what has really arrived is read.
-import { bigEndian, type AskScsi } from '../scsi.js';
+import { bigEndian, scsiText, type AskScsi } from '../scsi.js';
 
 /** The values of a log page's parameters, or of the cartridge's attributes, by their numbers. */
 export type Fields = Map<number, Buffer>;
@@ -39,12 +39,25 @@ export async function readLogPage(ask: AskScsi, page: number): Promise<Fields | 
   return body && splitFields(body, 4, 1);
 }
 
+export const ATTRIBUTE = { remaining: 0x0000, maximum: 0x0001, loads: 0x0003, serial: 0x0401 };
+
 /** Returns no fields if the drive cannot read the cartridge's memory. */
 export async function readCartridgeMemory(ask: AskScsi): Promise<Fields> {
   const command = [0x8c, 0, 0, 0, 0, 0, 0, 0, 0, 0, ...bigEndian(ANSWER_BYTES, 4), 0, 0];
   const { data } = await ask(command, ANSWER_BYTES);
   if (!data || data.length < HEADER_BYTES) return new Map();
   return splitFields(data.subarray(HEADER_BYTES, HEADER_BYTES + data.readUInt32BE(0)), 5, 2);
+}
+
+export interface CartridgeIdentity {
+  serial: string;
+  loads?: number | undefined;
+}
+
+/** Returns undefined if the memory has no serial number. */
+export function identityIn(memory: Fields): CartridgeIdentity | undefined {
+  const serial = scsiText(memory.get(ATTRIBUTE.serial) ?? Buffer.alloc(0));
+  return serial ? { serial, loads: numberIn(memory, ATTRIBUTE.loads) } : undefined;
 }
 
 /** Widths vary from drive to drive. A value that is too large to be a count stands for "unknown". */

@@ -4,16 +4,23 @@ import { isNotReady } from '../../../shared/device/failure-causes.js';
 import type { DriveHealth, ErrorCounts, TapeAlert } from '../../../shared/device/health.js';
 import { hasCode, reasonOf } from '../../../shared/system/errors.js';
 import { MIB } from '../../../shared/text/sizes.js';
-import { scsiText, type AskScsi } from '../scsi.js';
+import type { AskScsi } from '../scsi.js';
 import type { StHandle } from '../st-handle.js';
 import { keepAlerts } from './kept-alerts.js';
-import { listLogPages, numberIn, readCartridgeMemory, readLogPage, type Fields } from './pages.js';
+import {
+  ATTRIBUTE,
+  identityIn,
+  listLogPages,
+  numberIn,
+  readCartridgeMemory,
+  readLogPage,
+  type Fields,
+} from './pages.js';
 import { alertOf, CLEAN_NOW } from './tape-alerts.js';
 
 const PAGE = { writeErrors: 0x02, readErrors: 0x03, sequential: 0x0c, alertBits: 0x12, alerts: 0x2e, capacity: 0x31 };
 const ERROR_COUNT = { corrected: 3, uncorrected: 6 };
 const CAPACITY = { remaining: 1, maximum: 3 };
-const ATTRIBUTE = { remaining: 0x0000, maximum: 0x0001, loads: 0x0003, serial: 0x0401 };
 const NEEDS_CLEANING = 0x0100;
 const ALL_FLAGS = Array.from({ length: 64 }, (_, index) => index + 1);
 
@@ -66,7 +73,7 @@ export async function askForHealth(ask: AskScsi, alertsFile: string): Promise<Dr
   const offered = await listLogPages(ask);
   const readPage: ReadPage = async (page) => (offered.includes(page) ? readLogPage(ask, page) : undefined);
   const memory = await readCartridgeMemory(ask);
-  const cartridgeSerial = scsiText(memory.get(ATTRIBUTE.serial) ?? Buffer.alloc(0)) || undefined;
+  const cartridgeSerial = identityIn(memory)?.serial;
   const readings = {
     cartridgeSerial,
     loads: numberIn(memory, ATTRIBUTE.loads),
