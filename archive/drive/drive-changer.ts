@@ -1,5 +1,11 @@
 // The changer of a job's drive.
-import { namesInStack, isInAnotherDrive, type Changer, type ListedTape } from '../../shared/device/changer.js';
+import {
+  namesInStack,
+  isInAnotherDrive,
+  isLoaded,
+  type Changer,
+  type ListedTape,
+} from '../../shared/device/changer.js';
 import { hasCode, reasonOf, throwIfAborted, toTapeError, type TapeError } from '../../shared/system/errors.js';
 import { refusal, type Refusal } from '../../shared/system/result.js';
 import type { Drive } from './drive.js';
@@ -13,11 +19,16 @@ export function refusalToLoad(tape: ListedTape): Refusal | undefined {
   return tape.problem === undefined ? undefined : refusal(tape.problem);
 }
 
+/** The end of a loan does not bring these back into the drive. */
+const isNotGivenBack = (tape: ListedTape): boolean => isLoaded(tape) && Boolean(tape.borrowed || tape.cleaning);
+
 export class DriveChanger {
   /** Set if there is a changer, and the last request to it has failed. The changer may then have unlisted tapes. */
   failure: TapeError | undefined;
   hasBorrowed = false;
   private listing: Promise<ListedTape[]> | undefined;
+  /** The list from just before the job's loan, which tells what the drive gets back. */
+  private beforeLoan: ListedTape[] | undefined;
 
   constructor(
     private readonly drive: Drive,
@@ -41,6 +52,12 @@ export class DriveChanger {
     this.listing = undefined;
   }
 
+  /** Call when others may have changed the drive's tape. */
+  forgetDrive(): void {
+    this.forgetList();
+    this.beforeLoan = undefined;
+  }
+
   /**
    * Runs `choose` on the changer's tapes, if the job may use them. Returns false if it may not, or the changer fails.
    */
@@ -56,6 +73,7 @@ export class DriveChanger {
   async load(name: string, { borrows = false } = {}): Promise<Refusal | undefined> {
     const { drive } = this;
     await drive.leave();
+    if (!this.hasBorrowed) this.beforeLoan = await this.listing?.catch(() => undefined);
     drive.notice(`loading the tape ${name}`);
     const attempt = async (): Promise<Refusal | undefined> => {
       const changer = await this.reach();
@@ -99,7 +117,8 @@ export class DriveChanger {
     try {
       const changer = await this.reach();
       await changer.change({ action: 'give-back' });
-      const [loaded] = namesInStack(await changer.list());
+      const known = this.beforeLoan?.some(isNotGivenBack) ? undefined : this.beforeLoan;
+      const [loaded] = namesInStack(known ?? (await changer.list()));
       if (loaded !== undefined) drive.notice(`the drive holds the tape ${loaded} again`);
     } catch (error) {
       const next = `the next backup does it, or run "tapewire tape give-back -f ${drive.address}"`;

@@ -66,7 +66,7 @@ export class Drive {
 
   /** Waits for the turn. From then on, nobody else can use the drive. */
   async take({ listsTapes = false } = {}): Promise<void> {
-    this.changer.forgetList();
+    this.changer.forgetDrive();
     let behind = listsTapes ? (): void => this.changer.listAhead() : undefined;
     await this.whenFree(() =>
       this.link.takeTurn('all', behind).catch((error: unknown) => {

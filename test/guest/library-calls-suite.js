@@ -118,7 +118,7 @@ await runChecks(
       ];
       assert.deepEqual(seen, [
         `${statuses(4)} ${CHANGE} ${statuses(3)}`,
-        `${statuses(2)} ${CHANGE} ${statuses(2)} ${CHANGE} ${statuses(3)}`,
+        `${statuses(2)} ${CHANGE} ${statuses(2)} ${CHANGE} ${statuses(2)}`,
       ]);
     },
 
