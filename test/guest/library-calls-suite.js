@@ -9,7 +9,7 @@ import { backUp, restore } from 'tapewire/backup';
 import { startServer } from 'tapewire/server';
 import { openLocal } from '../../dist/devices/open-local.js';
 import { tempFolder } from '../support/folders.js';
-import { newTape, resetDrive, runChecks, shell } from './checks.js';
+import { newTape, quirk, resetDrive, runChecks, shell } from './checks.js';
 
 const MTX = '/usr/sbin/mtx -f /dev/sg4';
 const home = tempFolder();
@@ -74,6 +74,37 @@ async function withBlankTapes() {
   await local.load(first.name);
 }
 
+const openInLibrary = (flags) =>
+  openLocal('/dev/nst0', flags, { dataFolder: options.dataFolder, robot: { changer: options.changer, devices: [] } });
+const HAS_LEFT = { code: 'ESTALE', message: /taken out while the drive was open/ };
+const KEPT = Buffer.from('kept');
+
+function swapByHand(from, to) {
+  shell(`${MTX} unload ${from.slot} 1 load ${to.slot} 1`);
+  quirk('cartridge', to.slot);
+}
+
+/** Runs `use` on the open drive of the first cartridge. It ends with the second, whose record must have survived. */
+async function checkSwap(use) {
+  await withBlankTapes();
+  await local.load(second.name);
+  writeFileSync('/dev/nst0', KEPT);
+  await local.load(first.name);
+  const drive = await openInLibrary({ access: 'read-write' });
+  await use(drive).finally(() => drive.close().catch(() => {}));
+  shell('mt-st -f /dev/nst0 rewind');
+  assert.equal(shell('dd if=/dev/nst0 bs=10k count=1 status=none'), String(KEPT));
+}
+
+async function swapBetweenWrites(drive) {
+  await drive.write(Buffer.from('a'));
+  swapByHand(first, second);
+  await assert.rejects(drive.write(Buffer.from('b')), HAS_LEFT);
+  await assert.rejects(drive.operate('rewind'), HAS_LEFT);
+  await assert.rejects(drive.write(Buffer.from('b')), HAS_LEFT);
+  await assert.rejects(drive.read(10240), HAS_LEFT);
+}
+
 mkdirSync(join(home, 'source'));
 writeFileSync(join(home, 'source/data'), randomBytes(330_000));
 
@@ -124,8 +155,7 @@ await runChecks(
 
     async 'an open drive forgets its name when it gives up its tape'() {
       await local.load(first.name);
-      const robot = { changer: options.changer, devices: [] };
-      const drive = await openLocal('/dev/nst0', { access: 'read' }, { dataFolder: options.dataFolder, robot });
+      const drive = await openInLibrary({ access: 'read' });
       try {
         assert.equal(await drive.tapeName(), first.name);
         await drive.operate('offline');
@@ -135,6 +165,25 @@ await runChecks(
         await drive.close().catch(() => {});
       }
     },
+
+    'a cartridge that is swapped into an open drive takes no write and no filemark': () => checkSwap(swapBetweenWrites),
+
+    async "the robot tells of such a swap if the cartridge's memory does not"() {
+      quirk('no-memory');
+      await checkSwap(swapBetweenWrites).finally(() => quirk('no-memory', 0));
+    },
+
+    'an open drive takes its own cartridge back after an eject, and no other': () =>
+      checkSwap(async (drive) => {
+        await drive.operate('offline');
+        await drive.operate('load');
+        await drive.write(Buffer.from('a'));
+        await drive.operate('offline');
+        swapByHand(first, second);
+        // The first load gets the drive's report of the new cartridge.
+        await drive.operate('load').catch(() => drive.operate('load'));
+        await assert.rejects(drive.read(10240), HAS_LEFT);
+      }),
 
     async 'cartridges without barcodes keep their slots, though the library forgets them'() {
       await local.unload();
