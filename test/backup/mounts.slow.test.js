@@ -1,4 +1,5 @@
 // The file systems in and under a plan's folders.
+import { join } from 'node:path';
 import { localSite, printed, testAsRoot, WORDS } from '../support/local-site.js';
 
 const withMounts = testAsRoot('unshare');
@@ -100,7 +101,9 @@ withMounts('in place, --delete enters a stored file system, and a bind mount bre
 });
 
 withMounts('without /proc, a backup and a restore work, and an inner mount counts as missing', async (t) => {
+  // A Node with libraries of its own finds them through /proc.
   const result = await localSite().withMounts(`${WORDS}
+    export LD_LIBRARY_PATH=${join(process.execPath, '../../lib')}
     mkdir src/sys; mount --bind /sys src/sys; mount -t tmpfs none /proc
     status backup; status restore --to out; ls $out/src/sys; cat $out/src/a; echo`);
   printed(t, result, '2', '1', 'first');
